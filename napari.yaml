@@ -1,0 +1,2 @@
+name: napari-qwp
+display_name: qWP Inpainting

@@ -1,0 +1,1 @@
+"""Arrays as users have them: axes, intensities, regions, tiles and dask."""

@@ -1,0 +1,85 @@
+"""Which axes of an image are the plane, the channels and the stack."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The roles of an image's axes, as non-negative indices."""
+
+    shape: tuple[int, ...]
+    plane: tuple[int, int]
+    channel: int | None
+    stack: int | None
+
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, ...],
+        channel_axis: int | None = None,
+        stack_axis: int | None = None,
+    ) -> "Axes":
+        """Check the axes that a user named against the image's shape."""
+        channel = _resolve("channel_axis", channel_axis, shape)
+        stack = _resolve("stack_axis", stack_axis, shape)
+        others = [axis for axis in range(len(shape)) if axis != channel]
+        if len(others) < 2:
+            beside = "" if channel is None else " beside channel_axis"
+            raise ValueError(f"the image needs two axes{beside}, but has shape {shape}")
+        if stack is not None and stack not in others[:-2]:
+            raise ValueError(
+                f"stack_axis={stack_axis} is the channel axis or an axis of the plane "
+                f"in an image of shape {shape}; the allowed axes are {others[:-2]}"
+            )
+        return cls(tuple(shape), (others[-2], others[-1]), channel, stack)
+
+    @property
+    def outer(self) -> tuple[int, ...]:
+        """The axes whose slices are filled independently."""
+        joint = (self.stack, self.channel, *self.plane)
+        return tuple(axis for axis in range(len(self.shape)) if axis not in joint)
+
+    def arrange(self, array: Any) -> Any:
+        """View an array with the image's axes as (*outer, stack, channel, row, col)."""
+        joint = [axis for axis in (self.stack, self.channel) if axis is not None]
+        view = array.transpose(*self.outer, *joint, *self.plane)
+        if self.channel is None:
+            view = view[..., None, :, :]
+        return view[..., None, :, :, :] if self.stack is None else view
+
+    def align_mask(self, mask: Any) -> Any:
+        """View a mask with the image's axes, of length 1 where it is broadcast."""
+        shape = tuple(mask.shape)
+        missing_axes = len(self.shape) - len(shape)
+        placements = [(1,) * missing_axes + shape]
+        if self.channel is not None and missing_axes > 0:
+            spatial = placements[0][1:]
+            placements.insert(0, (*spatial[: self.channel], 1, *spatial[self.channel :]))
+        for placement in placements:
+            if missing_axes >= 0 and len(shape) >= 2 and self._fits(placement):
+                return mask.reshape(placement)
+        raise ValueError(
+            f"a mask of shape {shape} does not fit an image of shape {self.shape}, "
+            f"whose planes have shape {tuple(self.shape[a] for a in self.plane)}"
+            + self._colour_hint(shape)
+        )
+
+    def _fits(self, placement: tuple[int, ...]) -> bool:
+        return all(
+            length == self.shape[axis] or (length == 1 and axis not in self.plane)
+            for axis, length in enumerate(placement)
+        )
+
+    def _colour_hint(self, mask_shape: tuple[int, ...]) -> str:
+        looks_like_colour = self.channel is None and mask_shape == self.shape[:-1]
+        return "; for colour, set channel_axis=-1" if looks_like_colour else ""
+
+
+def _resolve(name: str, axis: int | None, shape: tuple[int, ...]) -> int | None:
+    if axis is None:
+        return None
+    if not -len(shape) <= axis < len(shape):
+        raise ValueError(f"{name}={axis} is no axis of an image of shape {shape}")
+    return axis % len(shape)

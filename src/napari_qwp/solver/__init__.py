@@ -1,0 +1,1 @@
+"""M1 and M2 on normalised float planes."""

@@ -1,0 +1,1 @@
+"""The qWP transform: spline filters, analysis and synthesis."""
