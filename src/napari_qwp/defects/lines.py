@@ -1,0 +1,118 @@
+"""Dropped scan lines in one plane. Columns are the rows of the transpose."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_qwp.defects.stacks import Cancel, Mask
+from napari_qwp.defects.values import faintest_step
+from napari_qwp.pipeline.cancel import check_cancel
+
+Plane = NDArray[np.float64]
+
+# Shorter runs of one value are common in clipped highlights and smooth 8-bit areas.
+DEFAULT_MIN_LENGTH = 16
+# Thicker bands are borders, gaps between detectors or parts of the scene.
+DEFAULT_MAX_WIDTH = 16
+# Strips of about this many pixels bound the memory.
+STRIP_PIXELS = 2**20
+# A flat run's contrast with both sides, summed along it, in units of their roughness:
+# a short run must stand out sharply, while a long one need only be there.
+RUN_EVIDENCE = 64
+# The least share of a run that must be thin; the rest may cross a black background.
+MIN_THIN_SHARE = 0.25
+# A seam is a step between two rows this many times the usual step nearby...
+SEAM_CONTRAST = 2.5
+# ...that goes the same way in this share of the columns.
+SEAM_AGREEMENT = 0.85
+# The number of steps between rows that say what is usual.
+SEAM_CONTEXT = 15
+# Over fewer columns than this, the scene or the noise makes seams by chance.
+MIN_SEAM_LENGTH = 48
+
+
+def dropped_lines(
+    plane: NDArray[Any], min_length: int, max_width: int, cancel: Cancel = None
+) -> Mask:
+    """Mark the rows and columns, or parts of them, that the scan lost."""
+    mask = np.zeros(plane.shape, bool)
+    step = faintest_step(plane)
+    margin = max_width + SEAM_CONTEXT
+    for rows, marks in (plane, mask), (plane.T, mask.T):
+        height = max(STRIP_PIXELS // rows.shape[1], 4 * margin)
+        for start in range(0, len(rows), height):
+            check_cancel(cancel)
+            up = min(start, margin)
+            strip = rows[start - up : start + height + margin].astype(float, order="C")
+            strip = np.where(np.isfinite(strip), strip / step, np.nan)
+            found = _flat_runs(strip, min_length, max_width)
+            found |= _odd_rows(strip, max_width, found)[:, None]
+            marks[start : start + height] |= found[up : up + height]
+    return mask
+
+
+def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
+    """Mark thin runs of one value that differ from the rows on both sides."""
+    starts = np.ones(strip.shape, bool)
+    starts[:, 1:] = strip[:, 1:] != strip[:, :-1]
+    runs = np.cumsum(starts).reshape(strip.shape)
+    lengths = np.bincount(runs.ravel())
+    in_run = (lengths >= min_length)[runs]
+    if not in_run.any():
+        return in_run
+
+    # The nearest rows above and below that hold another value, and the next ones out.
+    rows, cols = np.nonzero(in_run)
+    number = np.arange(len(strip))[:, None]
+    differs = strip[1:] != strip[:-1]
+    above, below = np.full(strip.shape, -1), np.full(strip.shape, len(strip))
+    above[1:] = np.maximum.accumulate(np.where(differs, number[:-1], -1))
+    below[:-1] = np.minimum.accumulate(np.where(differs, number[1:], len(strip))[::-1])[
+        ::-1
+    ]
+    above, below = above[in_run], below[in_run]
+    padded = np.pad(strip, ((2, 2), (0, 0)), constant_values=np.nan)
+    sides = padded[[above + 2, below + 2], cols]
+    beyond = padded[[above + 1, below + 3], cols]
+    contrast = np.fmin(*abs(sides - strip[rows, cols]))
+    roughness = np.nan_to_num(np.fmin(*abs(sides - beyond)))
+    thin = (below - above - 1 <= max_width) & np.isfinite(contrast)
+
+    members = runs[in_run][thin]
+    thin_count = np.bincount(members, minlength=len(lengths))
+    evidence = np.bincount(members, np.maximum(contrast[thin] - 1, 0), len(lengths))
+    rough_sum = np.bincount(members, roughness[thin], len(lengths))
+    usual = rough_sum / np.maximum(thin_count, 1) + 1
+    dropped = (evidence > RUN_EVIDENCE * usual) & (
+        thin_count >= MIN_THIN_SHARE * lengths
+    )
+    return np.asarray(dropped[runs])
+
+
+def _odd_rows(strip: Plane, max_width: int, flat: Mask) -> Mask:
+    """Tell which whole rows are too dark, too bright, or a copy of the row before."""
+    odd = np.zeros(len(strip), bool)
+    if len(strip) < SEAM_CONTEXT or strip.shape[1] < MIN_SEAM_LENGTH:
+        return odd
+    steps = np.diff(strip, axis=0)
+    size = np.median(np.nan_to_num(abs(steps), nan=0), axis=1)
+    usual = ndimage.median_filter(size, SEAM_CONTEXT, mode="mirror")
+    rising, falling = (steps > 0).mean(axis=1), (steps < 0).mean(axis=1)
+    direction = (rising > SEAM_AGREEMENT).astype(int) - (falling > SEAM_AGREEMENT)
+    seams = list(
+        np.flatnonzero((size > SEAM_CONTRAST * (usual + 1)) & (direction != 0))
+    )
+    while len(seams) > 1:
+        first, last = seams.pop(0), seams[0]
+        if last - first <= max_width and direction[first] != direction[last]:
+            odd[first + 1 : last + 1] = True
+            seams.pop(0)
+
+    # In an enlarged image rows repeat all over, and that is no fault.
+    repeated = (steps == 0).all(axis=1) & ~flat[1:].all(axis=1)
+    if repeated.mean() < 0.1:
+        odd[1:] |= repeated & (usual > 1)
+    # A run that is already found has exact ends.
+    return odd & (flat.mean(axis=1) < 0.5)

@@ -1,0 +1,93 @@
+"""Defects that a pixel's value alone gives away, and the steps between values."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.defects.stacks import Mask
+
+# The top values of 8- to 16-bit converters, also when shifted to fill 16 bits.
+FULL_SCALES = frozenset(
+    (2**bits - 1) << shift for bits in (8, 10, 12, 14, 16) for shift in (0, 16 - bits)
+)
+# Any other top value is a ceiling if it is this many times commoner than the
+# levels just under it, which a histogram's thinning tail never is.
+PILE_UP = 5
+LEVELS_COMPARED = 3
+# Enough pixels to see the levels in use, and quick to sort.
+SAMPLE_PIXELS = 2**16
+# Leaves defects out of the range of values, in per cent at each end.
+RANGE_TRIM = 2
+# Differences under this share of the range cannot be seen on a screen.
+FAINTEST_SHARE = 1 / 500
+
+
+def saturated(channels: NDArray[Any], level: float | None = None) -> Mask:
+    """Mark the pixels at which any channel is at its ceiling."""
+    mask = np.zeros(channels.shape[1:], bool)
+    for plane in _without_alpha(channels):
+        ceiling = _ceiling(plane) if level is None else np.float64(level)
+        if ceiling is not None:
+            mask |= plane >= ceiling
+    return mask
+
+
+def not_finite(channels: NDArray[Any]) -> Mask:
+    """Mark the pixels at which any channel is NaN or infinite."""
+    return np.asarray(~np.isfinite(channels).all(axis=0))
+
+
+def equal_to(channels: NDArray[Any], value: float) -> Mask:
+    """Mark the pixels at which every channel holds the value."""
+    colours = _without_alpha(channels)
+    # A Python number is compared in the image's precision, so 0.1 finds float32 0.1.
+    with np.errstate(over="ignore"):
+        same = np.isnan(colours) if value != value else colours == value
+    return np.asarray(same.all(axis=0))
+
+
+def faintest_step(plane: NDArray[Any]) -> float:
+    """Return the least difference that means anything: one grey level, or more."""
+    stride = max(1, int(np.sqrt(plane.size / SAMPLE_PIXELS)))
+    sample = plane[::stride, ::stride].astype(float)
+    sample = np.sort(sample[np.isfinite(sample)])
+    trim = len(sample) * RANGE_TRIM // 100
+    levels = np.unique(sample[trim : len(sample) - trim])
+    if len(levels) > LEVELS_COMPARED:
+        return float(max(np.diff(levels).min(), np.ptp(levels) * FAINTEST_SHARE))
+    # So few levels are a drawing's or a blank's, and their spacing is no grey level.
+    if plane.dtype.kind != "f" or not sample.any():
+        return 1.0
+    return float(np.abs(sample).max() * FAINTEST_SHARE)
+
+
+def _ceiling(plane: NDArray[Any]) -> Any:
+    """Return the value at which the plane is clipped, or None if it is not."""
+    values = plane[np.isfinite(plane)]
+    if not values.size:
+        return None
+    top = values.max()
+    if top.item() in FULL_SCALES:
+        return top
+    if plane.dtype.kind != "f" and top == np.iinfo(plane.dtype).max:
+        return top
+    counts = []
+    while values.size and len(counts) <= LEVELS_COMPARED:
+        lower = values[values < values.max()]
+        counts.append(values.size - lower.size)
+        values = lower
+    is_background = counts[0] > plane.size / 2
+    if is_background or not values.size:
+        return None
+    return top if counts[0] >= PILE_UP * max(counts[1:]) else None
+
+
+def _without_alpha(channels: NDArray[Any]) -> NDArray[Any]:
+    """Drop the last of two or four channels if, where not zero, it is mostly opaque."""
+    if len(channels) not in (2, 4):
+        return channels
+    last = channels[-1]
+    opaque = 1 if last.dtype.kind == "f" else np.iinfo(last.dtype).max
+    is_alpha = 2 * np.count_nonzero(last == opaque) > np.count_nonzero(last)
+    return channels[:-1] if is_alpha else channels
