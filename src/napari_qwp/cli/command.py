@@ -1,0 +1,47 @@
+"""Settings written as the shell command that applies them."""
+
+import os
+import re
+import shlex
+
+from napari_qwp.cli.flags import flag, spell
+from napari_qwp.settings import Settings
+
+
+def shell_command(
+    settings: Settings, *, image: str = "IMAGE", mask: str = "MASK", output: str = "OUT"
+) -> str:
+    """Return the ``napari-qwp run`` line for these settings.
+
+    Parameters
+    ----------
+    settings : Settings
+        The settings. Those at their defaults are left out.
+    image, mask, output : str
+        The paths, or words that stand for them.
+
+    Returns
+    -------
+    str
+        The command, quoted for a POSIX shell, or for PowerShell on Windows.
+    """
+    image, mask, output = map(_unlike_a_flag, (image, mask, output))
+    words = ["napari-qwp", "run", image, "--mask", mask, "-o", output]
+    changed = settings.changed()
+    if tuning := changed.pop("tuning", None):
+        changed |= tuning.given()
+    for name, value in changed.items():
+        words += [flag(name)] if value is True else [flag(name), spell(value)]
+    return " ".join(map(powershell_quote if os.name == "nt" else shlex.quote, words))
+
+
+def powershell_quote(word: str) -> str:
+    """Return a word that PowerShell passes on as it is."""
+    if re.fullmatch(r"[\w./\\:-]+", word, re.ASCII):
+        return word
+    # PowerShell ends a string at a typographic quote too.
+    return "'" + re.sub("(['\u2018-\u201b])", r"\1\1", word) + "'"
+
+
+def _unlike_a_flag(path: str) -> str:
+    return f"./{path}" if path.startswith("-") else path

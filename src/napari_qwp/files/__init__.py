@@ -1,0 +1,1 @@
+"""Image files: their pixels, their metadata, and writing them safely."""

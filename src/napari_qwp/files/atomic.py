@@ -1,0 +1,82 @@
+"""Outputs that appear whole or not at all."""
+
+import os
+import shutil
+import socket
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+
+@contextmanager
+def staged(path: Path, *, replace: bool = False) -> Iterator[Path]:
+    """Yield a path to write to, and move what is written there to `path`.
+
+    The staged path lies in a hidden folder beside `path`, so that the move is a
+    rename. That folder also takes scratch files, and is removed whatever happens.
+
+    Raises
+    ------
+    FileExistsError
+        If `path` exists, before or after the writing, and `replace` is false.
+    """
+    if not replace:
+        _refuse_existing(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    folder = Path(
+        tempfile.mkdtemp(prefix=f"{_prefix()}{os.getpid()}-", dir=path.parent)
+    )
+    try:
+        yield folder / "new"
+        _publish(folder / "new", path, replace)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Remove what killed runs on this computer had staged in a folder."""
+    for leftover in folder.glob(f"{_prefix()}*"):
+        process = leftover.name.removeprefix(_prefix()).partition("-")[0]
+        if process.isdecimal() and not psutil.pid_exists(int(process)):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _prefix() -> str:
+    # On a shared drive, a process number means something only on its own computer.
+    return f".napari-qwp-partial-{zlib.crc32(socket.gethostname().encode()):08x}-"
+
+
+def _refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise FileExistsError(f"{path} already exists")
+
+
+def _publish(new: Path, path: Path, replace: bool) -> None:
+    if new.is_file():
+        with new.open("rb+") as file:
+            os.fsync(file.fileno())
+    if not replace:
+        _rename_unless_taken(new, path)
+    elif os.path.lexists(path) and (new.is_dir() or path.is_dir()):
+        # No system swaps folders in one step.
+        old = path.rename(new.with_name("old"))
+        try:
+            new.rename(path)
+        except BaseException:
+            old.rename(path)
+            raise
+    else:
+        new.replace(path)
+
+
+def _rename_unless_taken(new: Path, path: Path) -> None:
+    try:
+        # Unlike a rename, a link fails if another process has just taken the name.
+        os.link(new, path)
+    except OSError:  # A taken name, a folder, or a file system without links.
+        _refuse_existing(path)
+        new.rename(path)

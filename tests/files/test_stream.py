@@ -1,0 +1,91 @@
+import threading
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+
+from napari_qwp import Cancelled
+from napari_qwp.files import blocks
+from napari_qwp.files.stream import storage_chunks, write_zarr
+from napari_qwp.record import RECORD_KEY, make_record, read_settings
+from napari_qwp.settings import Settings
+
+PIXELS = np.arange(6 * 20 * 30, dtype=np.uint16).reshape(6, 20, 30)
+RECORD = make_record(Settings(order=6))
+
+
+@pytest.mark.parametrize("chunks", [-1, (1, 20, 30), ((1, 5), (3, 9, 8), (29, 1))])
+def test_the_store_holds_the_pixels_and_the_record(tmp_path, chunks):
+    path = tmp_path / "out.zarr"
+    stored = write_zarr(da.from_array(PIXELS, chunks), path, record=RECORD)
+    np.testing.assert_array_equal(stored.compute(), PIXELS, strict=True)
+    assert read_settings(zarr.open_array(path).attrs[RECORD_KEY]).order == 6
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(("channel_axis", "planes"), [(None, 6), (0, 1)])
+def test_progress_counts_planes(tmp_path, channel_axis, planes):
+    seen = []
+    write_zarr(
+        da.from_array(PIXELS, (1, 10, 30)) + 1,
+        tmp_path / "out.zarr",
+        record=make_record(Settings(channel_axis=channel_axis)),
+        progress=lambda *report: seen.append(report),
+    )
+    assert seen == [(pytest.approx(n / 12 * planes), planes) for n in range(1, 13)]
+
+
+def test_cancelling_leaves_no_file_and_no_thread(tmp_path):
+    array = da.from_array(PIXELS, (1, 5, 30)) + 1
+    write_zarr(array, tmp_path / "first.zarr", record=RECORD)
+    seen = []
+    with pytest.raises(Cancelled):
+        write_zarr(
+            array,
+            tmp_path / "out.zarr",
+            record=RECORD,
+            progress=lambda *report: seen.append(report),
+            cancel=lambda: bool(seen),
+        )
+    assert len(seen) < array.npartitions
+    assert [path.name for path in tmp_path.iterdir()] == ["first.zarr"]
+    assert not [t for t in threading.enumerate() if t.name.startswith("qwp-store")]
+
+
+def test_a_failing_block_leaves_nothing(tmp_path):
+    def fail(block):
+        raise OSError("the drive is gone")
+
+    array = da.from_array(PIXELS, 3).map_blocks(fail, meta=PIXELS)
+    with pytest.raises(OSError, match="the drive is gone"):
+        write_zarr(array, tmp_path / "out.zarr", record=RECORD)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_existing_path_is_left_alone(tmp_path):
+    with pytest.raises(FileExistsError, match="already exists"):
+        write_zarr(da.from_array(PIXELS), tmp_path, record=RECORD)
+    assert not list(tmp_path.iterdir())
+
+
+def test_computing_stays_a_few_blocks_ahead_of_writing(monkeypatch):
+    monkeypatch.setattr(blocks, "BATCH_BYTES", 1)
+    computed, leads = [], []
+
+    class SlowTarget:
+        def __setitem__(self, where, pixels):
+            leads.append(len(computed) - len(leads))
+
+    array = da.from_array(PIXELS, (1, 2, 30))
+    noted = array.map_blocks(lambda block: computed.append(1) or block, meta=PIXELS)
+    counted = blocks.store(
+        noted, SlowTarget(), count=noted > 99, workers=blocks.Workers(2)
+    )
+    assert counted == PIXELS.size - 100
+    assert len(computed) == len(leads) == 60
+    assert max(leads) <= 2 * blocks.BATCHES_AHEAD
+
+
+def test_huge_blocks_are_stored_as_smaller_chunks():
+    assert storage_chunks((1, 8192, 8192), 4) == (1, 2048, 2048)
