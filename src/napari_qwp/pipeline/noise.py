@@ -1,0 +1,157 @@
+"""The level of white noise in a plane, from its known pixels alone.
+
+Known pixels are gathered in compact groups. Each group gets an orthonormal basis that
+runs from fine to coarse on its own irregular points, so white noise has one variance
+in every coefficient while the scene falls mostly in the coarse ones. The energy of a
+group's other coefficients foretells how much of the scene leaks into each one. Their
+noise is independent of its own, so choosing by it does not favour low noise. The energy
+of the cleanest coefficients, extrapolated to no leak at all, is the noise variance.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Enough pixels to judge the texture by, and few enough for a quick eigenbasis.
+GROUP = 24
+# Bounds the cost: 2,000 groups are a whole 512² plane with a fifth of it known.
+MAX_GROUPS = 2000
+# Groups are drawn from tiles of this side, scattered over the plane.
+TILE = 48
+# The cleanest share of the coefficients is used; past it the leak is no longer linear.
+CLEAN_SHARE = 0.18
+# This many coefficients give the deviation to 4%; a small plane uses half its own.
+MIN_COEFFICIENTS = 300
+# The extrapolation may not go under this share of the cleanest quarter's energy, which
+# it would where the noise itself varies, as shot noise does.
+MIN_NOISE_SHARE = 0.6
+# With a smaller share of groups that are not flat, the plane is a clean drawing.
+MIN_LIVE_SHARE = 0.05
+# A ramp takes up three pixels of a group, and one coefficient judges another.
+MIN_PIXELS = 5
+
+
+def noise_deviation(values: NDArray[Any], missing: NDArray[np.bool_]) -> float:
+    """Estimate the standard deviation of the white noise in a plane.
+
+    Parameters
+    ----------
+    values : (rows, cols) array
+        The plane. NaN and infinity count as missing.
+    missing : (rows, cols) array of bool
+        The pixels to ignore.
+
+    Returns
+    -------
+    float
+        The deviation in the plane's units, as it is in the smoothest parts that are
+        not clipped. Zero if fewer than five pixels are known.
+    """
+    groups = _groups(values, missing)
+    if groups.shape[1] < MIN_PIXELS:
+        return 0.0
+    # Clipped highlights and padding hold one value, and say nothing of the noise.
+    live = ~_mostly_one_value(groups[..., 2])
+    if live.mean() < MIN_LIVE_SHARE:
+        return 0.0
+    points, samples = groups[live, :, :2], groups[live, :, 2]
+    samples = samples - samples[:, :1]
+    # Squares of very large or small intensities would leave the range of floats.
+    unit = np.abs(samples).max()
+    gains, basis = _fine_to_coarse_basis(points)
+    coefficients = np.einsum("gp,gpc->gc", samples / unit, basis)
+    return float(unit * np.sqrt(_at_no_leak(*_cleanest(coefficients**2, gains))))
+
+
+def _groups(values: NDArray[Any], missing: NDArray[np.bool_]) -> Floats:
+    """Return (group, pixel, 3): the row, column and value of neighbouring pixels."""
+    tiles, count = [], 0
+    for tile in _scattered_tiles(values, missing):
+        tiles.append(tile)
+        count += len(tile)
+        if count >= MAX_GROUPS * GROUP:
+            break
+    # Whole groups first, so that none but the leftovers straddles two tiles.
+    whole = [tile[: len(tile) // GROUP * GROUP] for tile in tiles]
+    leftovers = [tile[len(tile) // GROUP * GROUP :] for tile in tiles]
+    pixels = np.concatenate([np.empty((0, 3)), *whole, *leftovers])
+    size = min(GROUP, count)
+    number = count // GROUP or 1
+    return pixels[: number * size].reshape(number, size, 3)
+
+
+def _scattered_tiles(
+    values: NDArray[Any], missing: NDArray[np.bool_]
+) -> Iterator[Floats]:
+    """Yield each tile's known pixels, in an order that keeps neighbours together."""
+    down, across = (-(-length // TILE) for length in values.shape)
+    for number in np.random.default_rng(0).permutation(down * across):
+        top, left = (TILE * index for index in divmod(number, across))
+        area = np.s_[top : top + TILE, left : left + TILE]
+        tile = values[area]
+        rows, cols = np.nonzero(~missing[area] & np.isfinite(tile))
+        if not len(rows):
+            continue
+        # Back and forth along bands as high as a square group is wide.
+        bands = max(1, round(len(tile) * np.sqrt(len(rows) / (GROUP * tile.size))))
+        band = rows * bands // len(tile)
+        order = np.lexsort((np.where(band % 2, -cols, cols), band))
+        pixels = np.stack([rows + top, cols + left, tile[rows, cols]], 1, dtype=float)
+        yield pixels[order]
+
+
+def _mostly_one_value(samples: Floats) -> NDArray[np.bool_]:
+    ordered = np.sort(samples, axis=1)
+    half = (samples.shape[1] - 1) // 2
+    return np.asarray((ordered[:, half:] == ordered[:, :-half]).any(axis=1))
+
+
+def _fine_to_coarse_basis(points: Floats) -> tuple[Floats, Floats]:
+    """Return each group's basis, blind to ramps, and a scene's energy in each vector.
+
+    The scene is taken to be as smooth as a polyharmonic spline, whose generalised
+    covariance is the cube of the distance.
+    """
+    points = points - points[:, :1]
+    ramps = np.concatenate([np.ones_like(points[..., :1]), points], axis=2)
+    contrasts = np.linalg.qr(ramps, mode="complete").Q[..., 3:]
+    rows, cols = (
+        axis[:, :, None] - axis[:, None] for axis in points.transpose(2, 0, 1)
+    )
+    squared = rows * rows + cols * cols
+    covariance = contrasts.mT @ (squared * np.sqrt(squared)) @ contrasts
+    gains, vectors = np.linalg.eigh(covariance)
+    return gains, contrasts @ vectors
+
+
+def _cleanest(energies: Floats, gains: Floats) -> tuple[Floats, Floats]:
+    """Return the expected leak and the energy of the cleanest, in order of leak."""
+    leaks = gains * (energies.sum(axis=1, keepdims=True) - energies)
+    count = max(int(CLEAN_SHARE * leaks.size), min(MIN_COEFFICIENTS, leaks.size // 2))
+    chosen = np.argsort(leaks, axis=None, kind="stable")[:count]
+    return leaks.ravel()[chosen], energies.ravel()[chosen]
+
+
+def _at_no_leak(leaks: Floats, energies: Floats) -> float:
+    """Fit a line to energy against leak, and return its value at zero."""
+    if len(leaks) < MIN_COEFFICIENTS:
+        return float(energies.mean())
+    floor = MIN_NOISE_SHARE * energies[: len(leaks) // 4].mean()
+    if floor == 0 or leaks[-1] == leaks[0]:
+        return float(floor / MIN_NOISE_SHARE)
+    leaks = leaks / leaks[-1]
+    expected = np.full_like(leaks, energies.mean())
+    # An energy scatters in proportion to its mean, which the first pass finds.
+    for _ in range(2):
+        (slope, level), covariance = np.polyfit(
+            leaks, energies, 1, w=1 / expected, cov=True
+        )
+        expected = max(level, floor) + max(slope, 0) * leaks
+    # A slope no larger than its own error would only add scatter.
+    error = covariance[0, 0]
+    slope = slope - error / slope if slope > np.sqrt(error) else 0
+    return float(max(np.average(energies - slope * leaks, weights=expected**-2), floor))
