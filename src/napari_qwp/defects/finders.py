@@ -22,7 +22,7 @@ from napari_qwp.defects.stacks import (
     SliceRule,
     as_slices,
     map_slices,
-    still_plane,
+    still_planes,
 )
 from napari_qwp.settings import whole_number
 
@@ -158,7 +158,7 @@ def find_dropped_lines(
     """Find the rows and columns that a scan dropped, in each slice.
 
     A line that holds one value is found in whole or in part. One that is only too
-    dark, too bright or a copy of the line before is found if it crosses the plane.
+    dark or too bright is found if it crosses the plane.
 
     Parameters
     ----------
@@ -264,8 +264,8 @@ def _sensor_defects(
 ) -> Mask:
     mask = np.zeros(slices.shape[-2:], bool)
     for channel in range(slices.shape[-3] if signs else 0):
-        plane = still_plane(slices, channel, cancel)
-        for sign in signs:
+        planes = still_planes(slices, channel, signs, cancel)
+        for sign, plane in zip(signs, planes, strict=True):
             mask |= outliers(plane, sign, threshold, cancel)
     return mask
 

@@ -16,17 +16,21 @@ Plane = NDArray[np.float64]
 DEFAULT_MIN_LENGTH = 16
 # Thicker bands are borders, gaps between detectors or parts of the scene.
 DEFAULT_MAX_WIDTH = 16
+# The same for parts of lines that lie along the edge of the plane.
+MAX_EDGE_WIDTH = 4
 # Strips of about this many pixels bound the memory.
 STRIP_PIXELS = 2**20
 # A flat run's contrast with both sides, summed along it, in units of their roughness:
 # a short run must stand out sharply, while a long one need only be there.
-RUN_EVIDENCE = 64
+RUN_EVIDENCE = 96
 # The least share of a run that must be thin; the rest may cross a black background.
 MIN_THIN_SHARE = 0.25
 # A seam is a step between two rows this many times the usual step nearby...
 SEAM_CONTRAST = 2.5
 # ...that goes the same way in this share of the columns.
 SEAM_AGREEMENT = 0.85
+# Optics spread an edge over several rows: the next step is over this share of it.
+MAX_SEAM_BLUR = 0.2
 # The number of steps between rows that say what is usual.
 SEAM_CONTEXT = 15
 # Over fewer columns than this, the scene or the noise makes seams by chance.
@@ -48,7 +52,8 @@ def dropped_lines(
             strip = rows[start - up : start + height + margin].astype(float, order="C")
             strip = np.where(np.isfinite(strip), strip / step, np.nan)
             found = _flat_runs(strip, min_length, max_width)
-            found |= _odd_rows(strip, max_width, found)[:, None]
+            # A run that covers most of its row has seams too, but exact ends.
+            found[_odd_rows(strip, max_width) & (found.mean(axis=1) < 0.5)] = True
             marks[start : start + height] |= found[up : up + height]
     return mask
 
@@ -78,7 +83,11 @@ def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
     beyond = padded[[above + 1, below + 3], cols]
     contrast = np.fmin(*abs(sides - strip[rows, cols]))
     roughness = np.nan_to_num(np.fmin(*abs(sides - beyond)))
-    thin = (below - above - 1 <= max_width) & np.isfinite(contrast)
+    width = below - above - 1
+    # With only one side to judge by, a dark corner would pass for a band of lines.
+    judged = np.isfinite(sides).all(axis=0) | (width <= MAX_EDGE_WIDTH)
+    judged |= lengths[runs[in_run]] == strip.shape[1]
+    thin = (width <= max_width) & np.isfinite(contrast) & judged
 
     members = runs[in_run][thin]
     thin_count = np.bincount(members, minlength=len(lengths))
@@ -91,28 +100,23 @@ def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
     return np.asarray(dropped[runs])
 
 
-def _odd_rows(strip: Plane, max_width: int, flat: Mask) -> Mask:
-    """Tell which whole rows are too dark, too bright, or a copy of the row before."""
+def _odd_rows(strip: Plane, max_width: int) -> Mask:
+    """Tell which whole rows are too dark or too bright: those between two seams."""
     odd = np.zeros(len(strip), bool)
     if len(strip) < SEAM_CONTEXT or strip.shape[1] < MIN_SEAM_LENGTH:
         return odd
-    steps = np.diff(strip, axis=0)
-    size = np.median(np.nan_to_num(abs(steps), nan=0), axis=1)
-    usual = ndimage.median_filter(size, SEAM_CONTEXT, mode="mirror")
+    steps = np.nan_to_num(np.diff(strip, axis=0))
+    size = np.median(abs(steps), axis=1)
+    usual = ndimage.median_filter(size, SEAM_CONTEXT, mode="mirror") + 1
     rising, falling = (steps > 0).mean(axis=1), (steps < 0).mean(axis=1)
     direction = (rising > SEAM_AGREEMENT).astype(int) - (falling > SEAM_AGREEMENT)
-    seams = list(
-        np.flatnonzero((size > SEAM_CONTRAST * (usual + 1)) & (direction != 0))
-    )
+    drift = np.pad(np.median(steps, axis=1), 1)
+    blur = np.maximum(direction * drift[:-2], direction * drift[2:])
+    is_seam = (size > SEAM_CONTRAST * usual) & (blur < MAX_SEAM_BLUR * size)
+    seams = list(np.flatnonzero(is_seam & (direction != 0)))
     while len(seams) > 1:
         first, last = seams.pop(0), seams[0]
         if last - first <= max_width and direction[first] != direction[last]:
             odd[first + 1 : last + 1] = True
             seams.pop(0)
-
-    # In an enlarged image rows repeat all over, and that is no fault.
-    repeated = (steps == 0).all(axis=1) & ~flat[1:].all(axis=1)
-    if repeated.mean() < 0.1:
-        odd[1:] |= repeated & (usual > 1)
-    # A run that is already found has exact ends.
-    return odd & (flat.mean(axis=1) < 0.5)
+    return odd

@@ -24,17 +24,24 @@ MAX_CLUSTER = 9
 # The second round finds the defects that a stronger neighbour hid.
 ROUNDS = 2
 # The share of the threshold that a cluster's gap to its brightest neighbour must reach.
-GAP_SHARE = 0.6
+CLIFF_SHARE = 0.5
+# A real spot is domed: this share of its own relief counts against its cliff.
+DOME_WEIGHT = 0.5
+# Half a grey level: no area is smoother than its rounding.
+MIN_ROUGHNESS = 0.5
 # Fewer pixels at the top value than this are no sign that it is a stuck one.
 MIN_STUCK = 4
-# A pixel at the top is stuck only if its surroundings are this many roughnesses lower.
-MIN_HEADROOM = 1.0
+# The share of the threshold that is enough for pixels at the very top value.
+STUCK_SHARE = 0.25
 # Pixels within this many roughnesses of the top show how often the scene gets there.
 NEAR_MISS = 0.5
+# The side of the window in which near misses make a cluster at the top doubtful.
+REACH = 11
 # Pixels at the top must be this many times commoner than those near misses.
 STUCK_EXCESS = 2
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_BESIDE = ndimage.generate_binary_structure(2, 1)
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -67,15 +74,20 @@ def outliers(
 def _hot_in_tile(tile: Plane, threshold: float) -> Mask:
     found = np.zeros(tile.shape, bool)
     for _ in range(ROUNDS):
-        score, excess, roughness = _single_scores(tile)
-        single = (score > threshold) & (score >= ndimage.maximum_filter(abs(score), 3))
-        new = single | _clusters(tile, threshold) | _stuck(tile, excess, roughness)
-        found |= new
-        # Defects of the other sign hide these as well.
-        dark = (score < -threshold) & (-score >= ndimage.maximum_filter(abs(score), 3))
-        if not (new | dark).any():
+        excess, roughness = _excess_and_roughness(tile)
+        score = excess / roughness
+        # An outlier also gives its neighbours a score, of the other sign.
+        strongest = abs(score) >= ndimage.maximum_filter(abs(score), 3)
+        single = strongest & (abs(score) > threshold)
+        height = tile - ndimage.grey_opening(tile, WINDOW)
+        peaks = height > ndimage.maximum_filter(height, WINDOW) / 2
+        hot = single & (score > 0)
+        hot |= _cliffs(tile, peaks) > CLIFF_SHARE * threshold
+        hot |= _stuck(tile, excess, roughness, STUCK_SHARE * threshold)
+        found |= hot
+        if not (hot | single).any():
             break
-        tile = _patched(tile, new | dark)
+        tile = _patched(tile, hot | single)
     return found
 
 
@@ -89,31 +101,12 @@ def _patched(tile: Plane, holes: Mask) -> Plane:
     return np.asarray(tile[tuple(nearest)])
 
 
-def _shifted(padded: Plane, row: int, col: int) -> Plane:
-    """View a plane that is padded by one pixel, moved by up to one pixel."""
+def _both_sides(padded: Plane, row: int, col: int) -> Plane:
+    """Add each pixel's two neighbours in a direction, in a plane padded by one."""
     height, width = padded.shape
-    return padded[1 + row : height - 1 + row, 1 + col : width - 1 + col]
-
-
-def _single_scores(tile: Plane) -> tuple[Plane, Plane, Plane]:
-    """Return each pixel's score, its excess over its neighbours, and their roughness.
-
-    Each direction predicts the pixel from the two beside it, and counts the more the
-    better it predicts the pixels nearby, so that edges and thin lines score low.
-    """
-    padded = np.pad(tile, 1, mode="reflect")
-    excess, total = np.zeros_like(tile), np.zeros_like(tile)
-    for row, col in _DIRECTIONS:
-        miss = tile - (_shifted(padded, row, col) + _shifted(padded, -row, -col)) / 2
-        size = np.pad(abs(miss), 1)
-        own = abs(miss) + _shifted(size, row, col) + _shifted(size, -row, -col)
-        others = _window_sum(abs(miss)) - own
-        weight = (np.maximum(others, 0) / (WINDOW**2 - 3) + 0.5) ** -2
-        excess += weight * miss
-        total += weight
-    excess /= total
-    roughness = (total / len(_DIRECTIONS)) ** -0.5
-    return excess / roughness, excess, roughness
+    ahead = padded[1 + row : height - 1 + row, 1 + col : width - 1 + col]
+    behind = padded[1 - row : height - 1 - row, 1 - col : width - 1 - col]
+    return ahead + behind
 
 
 def _window_sum(values: Plane) -> Plane:
@@ -123,43 +116,77 @@ def _window_sum(values: Plane) -> Plane:
     return values
 
 
-def _clusters(tile: Plane, threshold: float) -> Mask:
-    """Mark small groups with a cliff all round; optics give a real spot a slope."""
-    height = tile - ndimage.grey_opening(tile, WINDOW)
-    inside = height > ndimage.maximum_filter(height, WINDOW) / 2
+def _excess_and_roughness(tile: Plane) -> tuple[Plane, Plane]:
+    """Return how far each pixel is above its prediction, and the usual miss nearby.
+
+    Each direction predicts the pixel from the two beside it, and counts the more the
+    better it predicts the pixels nearby, so that edges and thin lines score low.
+    """
+    padded = np.pad(tile, 1, mode="reflect")
+    excess, total = np.zeros_like(tile), np.zeros_like(tile)
+    # Three misses in a window involve the pixel itself, and are left out.
+    others = np.maximum(_window_sum(np.ones_like(tile)) - 3, 1)
+    for direction in _DIRECTIONS:
+        miss = tile - _both_sides(padded, *direction) / 2
+        size = abs(miss)
+        nearby = _window_sum(size) - size - _both_sides(np.pad(size, 1), *direction)
+        weight = (np.maximum(nearby, 0) / others + MIN_ROUGHNESS) ** -2
+        excess += weight * miss
+        total += weight
+    return excess / total, (total / len(_DIRECTIONS)) ** -0.5
+
+
+def _cliffs(tile: Plane, inside: Mask) -> Plane:
+    """Score each small group of pixels by the least drop to the pixels round it.
+
+    Optics give a real spot a slope, while a cluster of bad pixels has a cliff.
+    """
     labels, count = ndimage.label(inside, _TOUCHING)
     members = labels[inside]
-    lowest, rim = np.full(count + 1, np.inf), np.full(count + 1, -np.inf)
+    rim = ndimage.maximum_filter(np.where(inside, -np.inf, tile), footprint=_BESIDE)
+    drop = np.full(count + 1, np.inf)
+    np.minimum.at(drop, members, (tile - rim)[inside])
+    highest, lowest = np.full(count + 1, -np.inf), np.full(count + 1, np.inf)
+    np.maximum.at(highest, members, tile[inside])
     np.minimum.at(lowest, members, tile[inside])
-    outside = np.where(inside, -np.inf, tile)
-    np.maximum.at(rim, members, ndimage.maximum_filter(outside, 3)[inside])
+    drop -= DOME_WEIGHT * np.maximum(highest - lowest, 0)
+
     steps, pairs = np.zeros_like(tile), np.zeros_like(tile)
     for near, far in (np.s_[1:, :], np.s_[:-1, :]), (np.s_[:, 1:], np.s_[:, :-1]):
         sound = ~(inside[near] | inside[far])
+        step = sound * abs(tile[near] - tile[far])
         for side in near, far:
-            steps[side] += sound * abs(tile[near] - tile[far])
+            steps[side] += step
             pairs[side] += sound
     step_sum = np.bincount(members, _window_sum(steps)[inside], count + 1)
     pair_sum = np.bincount(members, _window_sum(pairs)[inside], count + 1)
-    roughness = step_sum / np.maximum(pair_sum, 1) + 0.5
+    roughness = step_sum / np.maximum(pair_sum, 1) + MIN_ROUGHNESS
+
     size = np.bincount(members, minlength=count + 1)
-    cliff = lowest - rim > GAP_SHARE * threshold * roughness
-    return np.asarray((cliff & (size > 1) & (size <= MAX_CLUSTER))[labels])
+    small = (size > 1) & (size <= MAX_CLUSTER) & (pair_sum > 0)
+    # A drop of one grey level may be rounding.
+    return np.where(small, (drop - 1) / roughness, 0)[labels]
 
 
-def _stuck(tile: Plane, excess: Plane, roughness: Plane) -> Mask:
-    """Mark pixels at the top value, where they are too many to be the scene's."""
+def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Mask:
+    """Mark pixels at the top value, where they are too many to be the scene's.
+
+    A scene that reaches the top by itself comes close to it more often still. So the
+    lowest score is taken at which pixels at the top far outnumber such near misses.
+    """
     at_top = tile == 0
     if np.count_nonzero(at_top) < MIN_STUCK:
         return np.zeros(tile.shape, bool)
-    labels, _ = ndimage.label(at_top, _TOUCHING)
-    suspect = at_top & (np.bincount(labels.ravel()) <= MAX_CLUSTER)[labels]
-    _, excess, roughness = _single_scores(_patched(tile, suspect))
-    headroom = (excess - _patched(tile, suspect)) / roughness
-    near_miss = ~at_top & (tile >= -np.maximum(NEAR_MISS * roughness, 1.5))
-    ranked = np.sort(headroom[suspect & (headroom > MIN_HEADROOM)])
+    headroom = (excess - tile) / roughness
+    alone = at_top & (ndimage.correlate(at_top * 1, _TOUCHING, mode="constant") == 1)
+    near_miss = ~at_top & (tile.round() >= -np.maximum(NEAR_MISS * roughness, 1))
+    suspects = np.sort(headroom[alone & (headroom > min_score)])
     decoys = np.sort(headroom[near_miss])
-    suspects_above = np.arange(len(ranked), 0, -1)
-    decoys_above = len(decoys) - np.searchsorted(decoys, ranked)
-    sure = ranked[suspects_above >= STUCK_EXCESS * decoys_above + MIN_STUCK]
-    return suspect & (headroom >= sure.min(initial=np.inf))
+    suspects_above = np.arange(len(suspects), 0, -1)
+    decoys_above = len(decoys) - np.searchsorted(decoys, suspects)
+    sure = suspects[suspects_above >= STUCK_EXCESS * decoys_above + MIN_STUCK]
+    single = alone & (headroom >= sure.min(initial=np.inf))
+    cliffs = _cliffs(tile, at_top)
+    reached = near_miss | (at_top & ~alone & (cliffs <= NEAR_MISS))
+    out_of_reach = ~ndimage.maximum_filter(reached, REACH)
+    return single | (cliffs > np.where(out_of_reach, NEAR_MISS, 2 * min_score))

@@ -1,5 +1,6 @@
 """Reading an image of any layout a few planes at a time."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ Cancel = Callable[[], bool] | None
 Mask = NDArray[np.bool_]
 SliceRule = Callable[[NDArray[Any]], Mask]
 
-# The median of five slices ignores what shows in only one or two of them.
+# Slices are ranked five at a time: enough to outvote a blank one or a passing spot.
 GROUP_SLICES = 5
 # More slices add nothing to what is known of a sensor, and may take hours to read.
 MAX_SLICES = 200
@@ -52,34 +53,37 @@ def map_slices(rule: SliceRule, slices: Any, cancel: Cancel = None) -> Any:
     return mask
 
 
-def still_plane(slices: Any, channel: int, cancel: Cancel = None) -> NDArray[Any]:
-    """Average a channel over the stack, keeping what stays put and little else."""
+def still_planes(
+    slices: Any, channel: int, signs: list[int], cancel: Cancel = None
+) -> list[NDArray[Any]]:
+    """Average a channel over the stack, keeping what stays put and little else.
+
+    For sign 1 a pixel is bright in the result if it is in most slices; for -1, dark.
+    """
     planes = slices[..., channel, :, :]
     outer = planes.shape[:-2]
-    count = int(np.prod(outer))
+    count = math.prod(outer)
     if count == 1:
-        return np.asarray(planes).reshape(planes.shape[-2:])
+        return [np.asarray(planes).reshape(planes.shape[-2:])] * len(signs)
     chosen = np.linspace(0, count - 1, min(count, MAX_SLICES)).round().astype(int)
-    total = np.zeros(planes.shape[-2:])
-    terms = np.zeros(total.shape, np.uint8)
-    for group in np.array_split(chosen, max(1, len(chosen) // GROUP_SLICES)):
+    totals = [np.zeros(planes.shape[-2:]) for _ in signs]
+    terms = np.zeros(planes.shape[-2:], np.uint8)
+    for numbers in np.array_split(chosen, max(1, len(chosen) // GROUP_SLICES)):
         check_cancel(cancel)
-        members = [planes[np.unravel_index(number, outer)] for number in group]
-        middle = _finite_median(np.asarray(np.stack(members)))
-        known = np.isfinite(middle)
-        np.add(total, middle, out=total, where=known)
-        terms += known
-    total[terms == 0] = np.nan
-    return np.divide(total, terms, out=total, where=terms > 0)
-
-
-def _finite_median(planes: NDArray[Any]) -> NDArray[Any]:
-    """Take the median over axis 0, in place; `nanmedian` is far slower, and warns."""
-    planes_known = np.isfinite(planes)
-    if not planes_known.all():
-        planes[~planes_known] = np.nan
-    planes.sort(axis=0)
-    count = planes_known.sum(axis=0, keepdims=True, dtype=np.int8)
-    low = np.take_along_axis(planes, (count - 1) // 2, axis=0)[0]
-    high = np.take_along_axis(planes, count // 2, axis=0)[0]
-    return np.asarray(low / 2 + high / 2)
+        members = [planes[np.unravel_index(number, outer)] for number in numbers]
+        group = np.asarray(np.stack(members))
+        finite = np.isfinite(group)
+        if not finite.all():
+            group[~finite] = np.nan
+        group.sort(axis=0)
+        known = finite.sum(axis=0, dtype=np.int8)
+        for sign, total in zip(signs, totals, strict=True):
+            # The value that two thirds of the slices reach; NaN is sorted last.
+            rank = known // 3 if sign > 0 else known - 1 - known // 3
+            reached = np.take_along_axis(group, rank[None], axis=0)[0]
+            np.add(total, reached, out=total, where=known > 0)
+        terms += known > 0
+    for total in totals:
+        total[terms == 0] = np.nan
+        total /= np.maximum(terms, 1)
+    return totals

@@ -19,8 +19,8 @@ LEVELS_COMPARED = 3
 SAMPLE_PIXELS = 2**16
 # Leaves defects out of the range of values, in per cent at each end.
 RANGE_TRIM = 2
-# Differences under this share of the range cannot be seen on a screen.
-FAINTEST_SHARE = 1 / 500
+# Floats have no grey levels of their own, and are given those of 12 bits.
+FAINTEST_SHARE = 2**-12
 
 
 def saturated(channels: NDArray[Any], level: float | None = None) -> Mask:

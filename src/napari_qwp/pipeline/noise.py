@@ -23,7 +23,7 @@ MAX_GROUPS = 2000
 # Groups are drawn from tiles of this side, scattered over the plane.
 TILE = 48
 # The cleanest share of the coefficients is used; past it the leak is no longer linear.
-CLEAN_SHARE = 0.18
+CLEAN_SHARE = 0.25
 # This many coefficients give the deviation to 4%; a small plane uses half its own.
 MIN_COEFFICIENTS = 300
 # The extrapolation may not go under this share of the cleanest quarter's energy, which
