@@ -1,0 +1,146 @@
+"""Reading the arrays that layers hold, whatever their kind and size."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+from napari_qwp.files.blocks import store
+from napari_qwp.files.extras import require
+
+Window = tuple[slice, ...]
+Cancel = Callable[[], bool]
+
+# Data that its owner left on disk is loaded only up to this size.
+MAX_LOADED_BYTES = 2**30
+# A run holds a result, a mask of filled pixels and working copies.
+MEMORY_SHARE = 0.25
+# A larger blank mask is kept in compressed chunks, of which only painted ones exist.
+MAX_DENSE_MASK_BYTES = 2**28
+CHUNK_SIDE = 2048
+
+
+def full_resolution(layer: Any) -> Any:
+    """Return a layer's array; of a pyramid, the finest level."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def in_memory(data: Any) -> bool:
+    """Return whether reading an array needs neither disk nor computation."""
+    return isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
+
+
+def whole(shape: tuple[int, ...]) -> Window:
+    """Return the window that covers an array."""
+    return tuple(slice(0, length) for length in shape)
+
+
+def shape_of(window: Window) -> tuple[int, ...]:
+    """Return the shape of what a window cuts out."""
+    return tuple(part.stop - part.start for part in window)
+
+
+def relative(window: Window, outer: Window) -> Window:
+    """Return a window in the coordinates of another that holds it."""
+    return tuple(
+        slice(part.start - origin.start, part.stop - origin.start)
+        for part, origin in zip(window, outer, strict=True)
+    )
+
+
+def fits_in_memory(data: Any, window: Window = ()) -> bool:
+    """Return whether a window of an array may be worked on as a whole."""
+    pixels = math.prod((*shape_of(window), *data.shape[len(window) :]))
+    limit = psutil.virtual_memory().available * MEMORY_SHARE
+    if not in_memory(data):
+        limit = min(limit, MAX_LOADED_BYTES)
+    return bool(pixels * np.dtype(data.dtype).itemsize <= limit)
+
+
+def lazy(data: Any, chunks: Any = None) -> da.Array:
+    """View any array as a dask array, without reading or copying it."""
+    if isinstance(data, da.Array):
+        return data
+    stored = getattr(data, "chunks", None)
+    if chunks is None and stored is None:
+        # Where the last axis holds colours, it is far shorter than a chunk's side.
+        plane_axes = 3 if len(data.shape) > 2 and data.shape[-1] <= 4 else 2
+        chunks = (1,) * (len(data.shape) - plane_axes) + (CHUNK_SIDE,) * plane_axes
+    array: da.Array = da.from_array(
+        _Reader(data),
+        chunks=chunks or stored,
+        name=False,
+        fancy=False,
+        meta=np.empty((0,) * len(data.shape), data.dtype),
+    )
+    return array
+
+
+def read(data: Any, window: Window = (), cancel: Cancel | None = None) -> NDArray[Any]:
+    """Return a window of an array in memory. It may be a view: do not write to it."""
+    if in_memory(data):
+        return np.asarray(data[window])
+    part = lazy(data)[window]
+    pixels = np.empty(part.shape, part.dtype)
+    store(part, pixels, cancel=cancel)
+    return pixels
+
+
+def replace(data: Any, window: Window, patch: Any) -> Any:
+    """Return an array with one window replaced, lazily unless all is in memory."""
+    if tuple(patch.shape) == tuple(data.shape):
+        return patch
+    if in_memory(data) and in_memory(patch) and fits_in_memory(data):
+        result = data.copy()
+        result[window] = patch
+        return result
+    return _splice(lazy(data), window, lazy(patch), axis=0)
+
+
+def snapshot(labels: Any) -> Any:
+    """Return a mask's array as it is now, safe from strokes that are yet to come."""
+    if in_memory(labels):
+        return labels.copy() if fits_in_memory(labels) else labels
+    # This copies a graph or compressed chunks. What is on disk is only referred to.
+    cheap_to_copy = type(labels).__module__.partition(".")[0] in ("dask", "zarr")
+    return copy.deepcopy(labels) if cheap_to_copy else labels
+
+
+def blank_labels(shape: tuple[int, ...], plane: tuple[int, int]) -> Any:
+    """Return an array of zeros that can be painted on, of any size."""
+    if math.prod(shape) <= MAX_DENSE_MASK_BYTES:
+        return np.zeros(shape, np.uint8)
+    zarr = require("zarr", f"A mask of shape {shape}")
+    chunks = [CHUNK_SIDE // 4 if axis in plane else 1 for axis in range(len(shape))]
+    return zarr.zeros(shape, chunks=tuple(chunks), dtype=np.uint8)
+
+
+def _splice(array: da.Array, window: Window, patch: da.Array, axis: int) -> da.Array:
+    # Unlike an assignment, this never computes the chunks that are replaced.
+    if axis == len(window):
+        return patch
+    before = (slice(None),) * axis
+    part = window[axis]
+    pieces = [
+        array[(*before, slice(0, part.start))],
+        _splice(array[(*before, part)], window, patch, axis + 1),
+        array[(*before, slice(part.stop, None))],
+    ]
+    joined: da.Array = da.concatenate([p for p in pieces if p.shape[axis]], axis)
+    return joined
+
+
+class _Reader:
+    """Hides an array's `copy` method, which dask would call on it."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+        self.shape, self.dtype, self.ndim = data.shape, data.dtype, len(data.shape)
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        return np.asarray(self._data[key])

@@ -1,0 +1,123 @@
+"""Where a layer lies on screen, and which part of it is shown."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.plugin.arrays import Window, full_resolution
+
+Matrix = NDArray[np.float64]
+
+
+def grid_shape(layer: Any) -> tuple[int, ...]:
+    """Return a layer's shape at full resolution, without its colour axis."""
+    return tuple(int(n) for n in full_resolution(layer).shape[: layer.ndim])
+
+
+def data_to_screen(viewer: Any, layer: Any) -> Matrix:
+    """Return the homogeneous matrix from a layer's pixels to the viewer's world."""
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    matrix = np.eye(layer.ndim + 1)
+    for axis, step in enumerate(np.eye(layer.ndim)):
+        matrix[:-1, axis] = layer.data_to_world(step) - origin
+    matrix[:-1, -1] = origin
+    # napari converts units only while those of all layers are of one kind.
+    if (units := viewer.layers.units) is not None:
+        for row, own, shown in zip(
+            matrix, layer.units, units[-layer.ndim :], strict=False
+        ):
+            if str(own) != str(shown):
+                row *= (1.0 * own).to(str(shown)).magnitude
+    return matrix
+
+
+def sub_matrix(matrix: Matrix, axes: Any) -> Matrix:
+    """Return a homogeneous matrix restricted to some axes, as napari slices it."""
+    kept = [*axes, len(matrix) - 1]
+    return matrix[np.ix_(kept, kept)]
+
+
+def same_grid(first: Any, second: Any) -> bool:
+    """Return whether two layers have the same pixels at the same places."""
+    if grid_shape(first) != grid_shape(second) or first.units != second.units:
+        return False
+    points = [np.zeros(first.ndim), *np.eye(first.ndim)]
+    return all(first.data_to_world(p) == second.data_to_world(p) for p in points)
+
+
+@dataclass(frozen=True)
+class View:
+    """A layer's axes as the viewer shows them.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The layer's shape, without a colour axis.
+    plane : (int, int)
+        The axes on screen, in rising order. In 3D display, the last two shown.
+    shown : tuple of int
+        The axes without a slider: those of the plane, and in 3D display one more.
+    index : tuple of int
+        The slice on screen; 0 along `shown`. It may lie outside the layer.
+    """
+
+    shape: tuple[int, ...]
+    plane: tuple[int, int]
+    shown: tuple[int, ...]
+    index: tuple[int, ...]
+
+    @classmethod
+    def of(cls, viewer: Any, layer: Any) -> "View":
+        """Read the view of a layer from the viewer's sliders."""
+        dims = viewer.dims
+        offset = dims.ndim - layer.ndim
+        order = [axis - offset for axis in dims.order if axis >= offset]
+        first, second = sorted(order[-2:])
+        sliders = sorted(order[: -dims.ndisplay])
+        index = np.zeros(layer.ndim, int)
+        if sliders:
+            to_data = sub_matrix(np.linalg.inv(data_to_screen(viewer, layer)), sliders)
+            point = [dims.point[axis + offset] for axis in sliders]
+            index[sliders] = np.round(to_data @ [*point, 1])[:-1]
+        shown = tuple(sorted(order[-dims.ndisplay :]))
+        return cls(grid_shape(layer), (first, second), shown, tuple(index.tolist()))
+
+    @property
+    def across(self) -> tuple[int, ...]:
+        """The axes along which one plane follows another."""
+        return tuple(a for a in range(len(self.shape)) if a not in self.plane)
+
+    @property
+    def stack_axes(self) -> tuple[int, ...]:
+        """The axes along which there is more than one plane."""
+        return tuple(axis for axis in self.across if self.shape[axis] > 1)
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The axes in the order that puts the plane last."""
+        return (*self.across, *self.plane)
+
+    @property
+    def on_screen(self) -> bool:
+        """Whether the sliders point at a slice of this layer."""
+        return all(0 <= i < n for i, n in zip(self.index, self.shape, strict=True))
+
+    @property
+    def window(self) -> Window:
+        """The part of the layer that is on screen."""
+        return tuple(
+            slice(0, self.shape[axis]) if axis in self.shown else slice(i, i + 1)
+            for axis, i in enumerate(self.index)
+        )
+
+
+def arrange(array: Any, order: tuple[int, ...]) -> Any:
+    """Transpose an array's leading axes; a colour axis stays last."""
+    return array.transpose(*order, *range(len(order), array.ndim))
+
+
+def arrange_back(array: Any, order: tuple[int, ...]) -> Any:
+    """Undo `arrange`."""
+    return arrange(array, tuple(np.argsort(order).tolist()))

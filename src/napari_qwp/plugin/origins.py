@@ -1,0 +1,74 @@
+"""Which layers the plugin made, and from what."""
+
+import weakref
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from napari.layers import Image
+
+from napari_qwp.plugin.geometry import same_grid
+
+Role = Literal["mask", "result", "preview", "difference", "filled"]
+
+
+@dataclass(frozen=True)
+class _Origin:
+    role: Role
+    source: "weakref.ref[Any]"
+    run: object
+
+
+# Kept beside the layers, so that their metadata stays plain and frees deleted sources.
+_origins: "weakref.WeakKeyDictionary[Any, _Origin]" = weakref.WeakKeyDictionary()
+
+
+def register(layer: Any, role: Role, source: Any, run: object = None) -> None:
+    """Note what a new layer is. The results for one image's channels share a `run`."""
+    _origins[layer] = _Origin(role, weakref.ref(source), run)
+
+
+def role_of(layer: Any) -> Role | None:
+    """Return what the plugin made a layer for; None for the user's own."""
+    return _origins[layer].role if layer in _origins else None
+
+
+def source_of(layer: Any) -> Any:
+    """Return the layer that another was made from, if it still exists."""
+    return _origins[layer].source() if layer in _origins else None
+
+
+def run_of(layer: Any) -> object:
+    """Return what the results of one run have in common."""
+    return _origins[layer].run if layer in _origins else None
+
+
+def made_from(viewer: Any, sources: list[Any], *roles: Role) -> list[Any]:
+    """Return the viewer's layers that were made from these, from the bottom up."""
+    return [
+        layer
+        for layer in viewer.layers
+        if role_of(layer) in roles and source_of(layer) in sources
+    ]
+
+
+def channels_of(viewer: Any, image: Any) -> list[Any]:
+    """Return the layers that are channels of one image with this one, itself too."""
+    return [
+        layer
+        for layer in viewer.layers
+        if layer is image or (isinstance(layer, Image) and _are_channels(layer, image))
+    ]
+
+
+def _are_channels(first: Any, second: Any) -> bool:
+    if first.rgb or second.rgb or role_of(first) != role_of(second):
+        return False
+    # napari splits an image into layers that add up, each in a colour of its own.
+    split = (
+        "additive" in (first.blending, second.blending)
+        or first.colormap.name != second.colormap.name
+    )
+    one_origin = (
+        run_of(first) is run_of(second) and first.source.path == second.source.path
+    )
+    return split and one_origin and same_grid(first, second)

@@ -1,0 +1,246 @@
+"""A mask carried over to an image's pixels, as it appears on screen."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.plugin.arrays import CHUNK_SIDE, Window, lazy, shape_of
+from napari_qwp.plugin.geometry import Matrix, View, data_to_screen, sub_matrix
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# Grids that agree to this share of a pixel, from corner to corner, are one grid.
+ALIGNMENT = 1e-3
+# Rows of a plane that are resampled at a time, to bound the index arrays.
+BAND = 256
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Which pixel of a mask lies over each pixel of an image.
+
+    Attributes
+    ----------
+    view : View
+        The image's.
+    mask_shape : tuple of int
+        The mask's own shape.
+    in_plane : (3, 3) array
+        From the pixels of a plane of the image to those of the mask.
+    slices : dict
+        For each of the mask's axes across the planes, counted from the end: its index
+        over each slice of the image, or one index if that is the same for all.
+    """
+
+    view: View
+    mask_shape: tuple[int, ...]
+    in_plane: Matrix
+    slices: dict[int, Indices]
+
+    @classmethod
+    def of(cls, viewer: Any, image: Any, mask: Any) -> "Placement":
+        """Place a Labels layer on an Image layer.
+
+        Raises
+        ------
+        ValueError
+            If the mask does not lie over the image in a way that has a meaning.
+        """
+        view, mask_view = View.of(viewer, image), View.of(viewer, mask)
+        pair = f"The mask {mask_view.shape} and the image {view.shape}"
+        plane = [axis - image.ndim for axis in view.plane]
+        if plane != [axis - mask.ndim for axis in mask_view.plane]:
+            raise ValueError(
+                f"{pair} lie in different planes. Roll the axes back, or make a new "
+                "mask for this view."
+            )
+        shared = min(image.ndim, mask.ndim)
+        of_image, of_mask = (
+            sub_matrix(data_to_screen(viewer, layer), range(layer.ndim)[-shared:])
+            for layer in (image, mask)
+        )
+        in_shared = [axis + shared for axis in plane]
+        in_plane = np.linalg.solve(
+            sub_matrix(of_mask, in_shared), sub_matrix(of_image, in_shared)
+        )
+        to_mask = np.linalg.solve(of_mask, of_image)
+        slices = {}
+        for axis in (a - mask.ndim for a in mask_view.across):
+            if axis < -shared:
+                slices[axis] = np.array([mask_view.index[axis]])
+                continue
+            row = to_mask[axis + shared]
+            drift = np.abs(row[:-1]) * view.shape[-shared:]
+            if np.delete(drift, axis).max() > ALIGNMENT:
+                raise ValueError(
+                    f"{pair} are tilted against each other. Make a new mask."
+                )
+            over = _nearest(row[axis + shared] * np.arange(view.shape[axis]) + row[-1])
+            slices[axis] = over[:1] if np.ptp(over) == 0 else over
+        placement = cls(view, mask_view.shape, in_plane, slices)
+        if not placement._overlaps():
+            raise ValueError(f"{pair} do not overlap on screen.")
+        return placement
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The image's shape, but 1 along the axes where the mask does not change."""
+        ndim = len(self.view.shape)
+        return tuple(
+            length
+            if axis in self.view.plane
+            else len(self.slices.get(axis - ndim, [0]))
+            for axis, length in enumerate(self.view.shape)
+        )
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the planes of mask and image match pixel for pixel."""
+        drift = np.abs(self.in_plane - np.eye(3)) @ [*self._image_plane, 1]
+        return self._mask_plane == self._image_plane and bool(drift.max() < ALIGNMENT)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the slices match too, or one slice of the mask serves them all."""
+        return self.aligned and all(
+            np.array_equal(over, np.arange(self.mask_shape[axis]))
+            for axis, over in self.slices.items()
+        )
+
+    def window_for(self, window: Window) -> Window:
+        """Return the part of `shape` that serves a window of the image."""
+        return tuple(
+            slice(0, 1) if length == 1 else part
+            for part, length in zip(window, self.shape, strict=True)
+        )
+
+    def read(self, labels: Any, label: int | None, window: Window) -> Mask:
+        """Return where a label, or with None any, lies over a window of the image."""
+        window = self.window_for(window)
+        placed = np.zeros(shape_of(window), bool)
+        planes = placed.transpose(self.view.order)
+        rows, cols = (window[axis] for axis in self.view.plane)
+        for index in np.ndindex(planes.shape[:-2]):
+            position = [part.start for part in window]
+            for axis, step in zip(self.view.across, index, strict=True):
+                position[axis] += step
+            key = {
+                axis: int(over[position[axis] if len(over) > 1 else 0])
+                for axis, over in self.slices.items()
+            }
+            if all(0 <= i < self.mask_shape[axis] for axis, i in key.items()):
+                self._draw(_Plane(labels, key, label), rows, cols, planes[index])
+        return placed
+
+    def lazily(self, labels: Any, label: int | None, window: Window) -> Any:
+        """Return what `read` does as a dask array."""
+        chunks = [CHUNK_SIDE if a in self.view.plane else 1 for a in range(len(window))]
+        return lazy(_Placed(self, labels, label), tuple(chunks))[
+            self.window_for(window)
+        ]
+
+    @property
+    def _image_plane(self) -> list[int]:
+        return [self.view.shape[axis] for axis in self.view.plane]
+
+    @property
+    def _mask_plane(self) -> list[int]:
+        return [self.mask_shape[a - len(self.view.shape)] for a in self.view.plane]
+
+    def _overlaps(self) -> bool:
+        rows, cols = (slice(0, length) for length in self._image_plane)
+        return min(shape_of(self._source_of(rows, cols))) > 0 and all(
+            ((over >= 0) & (over < self.mask_shape[axis])).any()
+            for axis, over in self.slices.items()
+        )
+
+    def _source_of(self, rows: slice, cols: slice) -> Window:
+        """Return the window of the mask's plane that lies over one of the image's."""
+        edges = [(part.start - 0.5, part.stop - 0.5) for part in (rows, cols)]
+        corners = self.in_plane[:2] @ np.array(list(itertools.product(*edges, [1]))).T
+        low = np.clip(_nearest(corners.min(axis=1) + ALIGNMENT), 0, self._mask_plane)
+        high = np.clip(
+            _nearest(corners.max(axis=1) - ALIGNMENT) + 1, low, self._mask_plane
+        )
+        return tuple(map(slice, low.tolist(), high.tolist()))
+
+    def _draw(self, plane: "_Plane", rows: slice, cols: slice, out: Mask) -> None:
+        if self.aligned:
+            out[...] = plane.read(rows, cols)
+            return
+        for top in range(rows.start, rows.stop, BAND):
+            band = slice(top, min(top + BAND, rows.stop))
+            source = self._source_of(band, cols)
+            if min(shape_of(source)) and (marked := plane.read(*source)).any():
+                local = _shift(source, -1) @ self.in_plane @ _shift((band, cols), 1)
+                _resample(marked, local, out[top - rows.start : band.stop - rows.start])
+
+
+def _nearest(position: Any) -> Indices:
+    return np.asarray(np.floor(position + 0.5), np.intp)
+
+
+def _shift(window: Window, sign: int) -> Matrix:
+    matrix = np.eye(3)
+    matrix[:2, 2] = [sign * part.start for part in window]
+    return matrix
+
+
+def _landing(
+    matrix: Matrix, rows: Any, cols: Any, shape: tuple[int, ...]
+) -> tuple[Mask, tuple[Indices, Indices]]:
+    """Return which points a matrix sends into a plane, and onto which pixels."""
+    row, col = (_nearest(a * rows + b * cols + c) for a, b, c in matrix[:2])
+    inside = (row >= 0) & (row < shape[0]) & (col >= 0) & (col < shape[1])
+    return inside, (row[inside], col[inside])
+
+
+def _resample(marked: Mask, to_marked: Matrix, out: Mask) -> None:
+    rows, cols = np.indices(out.shape, sparse=True)
+    inside, pixels = _landing(to_marked, rows, cols, marked.shape)
+    out[inside] = marked[pixels]
+    # A stroke on a finer grid may pass between the centres of the image's pixels.
+    if np.linalg.norm(to_marked[:2, :2], 2) > 1 + ALIGNMENT:
+        rows, cols = np.nonzero(marked)
+        out[_landing(np.linalg.inv(to_marked), rows, cols, out.shape)[1]] = True
+
+
+@dataclass(frozen=True)
+class _Plane:
+    """One plane of a Labels layer's array, picked by axes counted from the end."""
+
+    labels: Any
+    key: dict[int, int]
+    label: int | None
+
+    def read(self, rows: slice, cols: slice) -> Mask:
+        parts = iter((rows, cols))
+        axes = range(-len(self.labels.shape), 0)
+        key = tuple(self.key[a] if a in self.key else next(parts) for a in axes)
+        values = np.asarray(self.labels[key])
+        return np.asarray(values != 0 if self.label is None else values == self.label)
+
+
+class _Placed:
+    """A placed mask with as much of an array's interface as dask needs."""
+
+    dtype = np.dtype(bool)
+
+    def __init__(self, placement: Placement, labels: Any, label: int | None) -> None:
+        self.shape = placement.shape
+        self._placement, self._labels, self._label = placement, labels, label
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> Mask:
+        taken = [np.arange(n)[part] for n, part in zip(self.shape, key, strict=True)]
+        shape = [len(indices) for indices in taken if indices.ndim]
+        if 0 in shape:
+            return np.zeros(shape, bool)
+        window = tuple(slice(int(i.min()), int(i.max()) + 1) for i in taken)
+        steps = tuple(
+            slice(None, None, k.step) if isinstance(k, slice) else 0 for k in key
+        )
+        return self._placement.read(self._labels, self._label, window)[steps]

@@ -1,0 +1,146 @@
+"""The fill of one plane, kept up to date by solving only around what changed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_qwp import inpaint
+from napari_qwp.plugin.arrays import Cancel, Window, relative
+from napari_qwp.settings import Settings
+
+Mask = NDArray[np.bool_]
+
+# Changes are tracked in square cells of this side.
+CELL = 32
+# A change alters the fill of a hole that it touches for this many cells around it.
+REACH = 2
+# With this much context a crop is filled as well as the whole plane.
+CONTEXT = 96
+_NEIGHBOURS = np.ones((3, 3), bool)
+
+
+@dataclass(frozen=True)
+class Patch:
+    """New pixels for a window of the preview, to be written `where` is true."""
+
+    window: Window
+    pixels: NDArray[Any]
+    where: Mask
+
+    def apply(self, plane: NDArray[Any]) -> None:
+        """Write the patch into a plane."""
+        plane[self.window][self.where] = self.pixels[self.where]
+
+
+def solve_changes(
+    plane: NDArray[Any],
+    before: Mask | None,
+    mask: Mask,
+    settings: Settings,
+    cancel: Cancel,
+) -> list[Patch]:
+    """Return the patches that turn the fill of one mask into that of another.
+
+    Parameters
+    ----------
+    plane : (rows, cols) or (rows, cols, colours) array
+        The damaged pixels.
+    before : array of bool or None
+        The mask that the preview shows; None if it is still a copy of the plane.
+    mask : array of bool
+        The mask to show.
+    settings : Settings
+        How to fill.
+    cancel : callable
+        As for `inpaint`.
+    """
+    if before is None:
+        before = np.zeros(mask.shape, bool)
+        changed = mask | _not_finite(plane)
+    else:
+        changed = mask != before
+    spread = -(-settings.grow // CELL)
+    area = _cells_around(changed, REACH + spread)
+    if area is None:
+        return []
+    cells = ndimage.binary_dilation(
+        _cells(changed[area]),
+        _NEIGHBOURS,
+        iterations=REACH,
+        mask=_cells(mask[area] | before[area]),
+    )
+    if spread:
+        cells = ndimage.binary_dilation(cells, _NEIGHBOURS, iterations=spread)
+    groups, count = ndimage.label(cells, _NEIGHBOURS)
+    boxes = ndimage.find_objects(groups)
+    # Many small changes, as when a mask is first shown, are quicker in one call.
+    context_cells = 2 * CONTEXT // CELL
+    if count * context_cells**2 > cells.size:
+        boxes = ndimage.find_objects(cells.astype(np.uint8))
+    patches = []
+    for box in boxes:
+        window = tuple(
+            slice(
+                part.start + CELL * span.start,
+                min(part.start + CELL * span.stop, part.stop),
+            )
+            for part, span in zip(area, box, strict=True)
+        )
+        pixels = _solve(plane, mask, window, settings, cancel)
+        where = cells[box].repeat(CELL, 0).repeat(CELL, 1)
+        patches.append(Patch(window, pixels, where[: len(pixels), : pixels.shape[1]]))
+    return patches
+
+
+def _solve(
+    plane: NDArray[Any], mask: Mask, window: Window, settings: Settings, cancel: Cancel
+) -> NDArray[Any]:
+    margin = CONTEXT + settings.grow
+    while True:
+        crop = tuple(
+            slice(max(part.start - margin, 0), min(part.stop + margin, length))
+            for part, length in zip(window, mask.shape, strict=True)
+        )
+        # Deep inside a wide hole, look further for pixels to fill from.
+        if (
+            mask[crop].shape == mask.shape
+            or not (mask[crop] | _not_finite(plane[crop])).all()
+        ):
+            break
+        margin *= 2
+    filled = inpaint(plane[crop], mask[crop], cancel=cancel, **settings.keywords())
+    return np.asarray(filled[relative(window, crop)])
+
+
+def _not_finite(plane: NDArray[Any]) -> Any:
+    if plane.dtype.kind != "f":
+        return False
+    missing = ~np.isfinite(plane)
+    return missing.any(axis=-1) if plane.ndim == 3 else missing
+
+
+def _cells_around(changed: Mask, margin: int) -> Window | None:
+    """Return the window of whole cells that holds every change, with a margin."""
+    rows = np.flatnonzero(changed.any(axis=1))
+    if not rows.size:
+        return None
+    cols = np.flatnonzero(changed[rows[0] : rows[-1] + 1].any(axis=0))
+    return tuple(
+        slice(
+            max(int(found[0]) // CELL - margin, 0) * CELL,
+            min((int(found[-1]) // CELL + 1 + margin) * CELL, length),
+        )
+        for found, length in zip((rows, cols), changed.shape, strict=True)
+    )
+
+
+def _cells(mask: Mask) -> Mask:
+    """Return which cells hold a marked pixel."""
+    rows, cols = (-(-length // CELL) for length in mask.shape)
+    padded = np.zeros((rows * CELL, cols * CELL), bool)
+    padded[: mask.shape[0], : mask.shape[1]] = mask
+    bands = padded.reshape(rows, CELL, -1).any(axis=1)
+    return np.asarray(bands.reshape(rows, cols, CELL).any(axis=2))

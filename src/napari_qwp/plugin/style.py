@@ -1,0 +1,38 @@
+"""How the layers that the plugin makes look, and where they lie."""
+
+from typing import Any
+
+# See-through enough to show the damage that is being painted over.
+MASK_STYLE: dict[str, Any] = {"opacity": 0.5}
+
+_TRANSFORMS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+_APPEARANCE = (
+    "blending",
+    "colormap",
+    "contrast_limits",
+    "gamma",
+    "interpolation2d",
+    "interpolation3d",
+    "opacity",
+    "projection_mode",
+    "rendering",
+    "rgb",
+)
+
+
+def transforms_of(layer: Any) -> dict[str, Any]:
+    """Return the arguments that put a new layer exactly where this one is."""
+    copied = {name: getattr(layer, name) for name in _TRANSFORMS}
+    return copied | {"affine": layer.affine.affine_matrix.copy()}
+
+
+def appearance_of(layer: Any) -> dict[str, Any]:
+    """Return the arguments that make a new Image layer look like this one."""
+    return {name: getattr(layer, name) for name in _APPEARANCE}
+
+
+def is_see_through(layer: Any) -> bool:
+    """Return whether what lies under an Image layer shows through it."""
+    has_alpha = layer.rgb and layer.data.shape[-1] == 4
+    covers = layer.blending.startswith(("translucent", "opaque"))
+    return bool(has_alpha or layer.opacity < 1 or not covers)
