@@ -287,6 +287,6 @@ def _any_rule(rules: list[SliceRule], channels: NDArray[Any]) -> Mask:
 
 def _number(name: str, value: object) -> float:
     """Return a plain Python number; whole ones stay exact, for 64-bit images."""
-    if not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     return int(value) if isinstance(value, Integral) else float(value)

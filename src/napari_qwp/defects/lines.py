@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp.defects.stacks import Cancel, Mask
-from napari_qwp.defects.values import faintest_step
+from napari_qwp.defects.values import faintest_step, in_steps
 from napari_qwp.pipeline.cancel import check_cancel
 
 Plane = NDArray[np.float64]
@@ -49,8 +49,7 @@ def dropped_lines(
         for start in range(0, len(rows), height):
             check_cancel(cancel)
             up = min(start, margin)
-            strip = rows[start - up : start + height + margin].astype(float, order="C")
-            strip = np.where(np.isfinite(strip), strip / step, np.nan)
+            strip = in_steps(rows[start - up : start + height + margin], step)
             found = _flat_runs(strip, min_length, max_width)
             # A run that covers most of its row has seams too, but exact ends.
             found[_odd_rows(strip, max_width) & (found.mean(axis=1) < 0.5)] = True
@@ -74,9 +73,8 @@ def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
     differs = strip[1:] != strip[:-1]
     above, below = np.full(strip.shape, -1), np.full(strip.shape, len(strip))
     above[1:] = np.maximum.accumulate(np.where(differs, number[:-1], -1))
-    below[:-1] = np.minimum.accumulate(np.where(differs, number[1:], len(strip))[::-1])[
-        ::-1
-    ]
+    changes = np.where(differs, number[1:], len(strip))
+    below[:-1] = np.minimum.accumulate(changes[::-1])[::-1]
     above, below = above[in_run], below[in_run]
     padded = np.pad(strip, ((2, 2), (0, 0)), constant_values=np.nan)
     sides = padded[[above + 2, below + 2], cols]

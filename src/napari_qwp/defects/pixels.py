@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp.defects.stacks import Cancel, Mask
-from napari_qwp.defects.values import faintest_step
+from napari_qwp.defects.values import faintest_step, in_steps
 from napari_qwp.pipeline.cancel import check_cancel
 
 Plane = NDArray[np.float64]
@@ -55,23 +55,21 @@ def outliers(
         return mask
     step = faintest_step(plane)
     extreme = np.max if sign > 0 else np.min
-    top = sign * float(
-        extreme(plane, where=finite, initial=plane.flat[finite.argmax()])
-    )
+    top_value = extreme(plane, where=finite, initial=plane.flat[finite.argmax()])
+    top = sign * float(in_steps(np.asarray(top_value), step))
     for row, col in product(*(range(0, length, TILE) for length in plane.shape)):
         check_cancel(cancel)
         up, left = min(row, MARGIN), min(col, MARGIN)
         area = np.s_[row - up : row + TILE + MARGIN, col - left : col + TILE + MARGIN]
         known = finite[area]
         if known.any():
-            # In grey levels, and with the top value at zero.
-            tile = (sign * plane[area].astype(float) - top) / step
-            found = _hot_in_tile(_patched(tile, ~known), threshold) & known
+            tile = _patched(sign * in_steps(plane[area], step), ~known)
+            found = _hot_in_tile(tile, top, threshold) & known
             mask[row : row + TILE, col : col + TILE] = found[up:, left:][:TILE, :TILE]
     return mask
 
 
-def _hot_in_tile(tile: Plane, threshold: float) -> Mask:
+def _hot_in_tile(tile: Plane, top: float, threshold: float) -> Mask:
     found = np.zeros(tile.shape, bool)
     for _ in range(ROUNDS):
         excess, roughness = _excess_and_roughness(tile)
@@ -83,7 +81,7 @@ def _hot_in_tile(tile: Plane, threshold: float) -> Mask:
         peaks = height > ndimage.maximum_filter(height, WINDOW) / 2
         hot = single & (score > 0)
         hot |= _cliffs(tile, peaks) > CLIFF_SHARE * threshold
-        hot |= _stuck(tile, excess, roughness, STUCK_SHARE * threshold)
+        hot |= _stuck(tile - top, excess, roughness, STUCK_SHARE * threshold)
         found |= hot
         if not (hot | single).any():
             break
@@ -169,7 +167,7 @@ def _cliffs(tile: Plane, inside: Mask) -> Plane:
 
 
 def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Mask:
-    """Mark pixels at the top value, where they are too many to be the scene's.
+    """Mark pixels at the top value, zero, where they are too many to be the scene's.
 
     A scene that reaches the top by itself comes close to it more often still. So the
     lowest score is taken at which pixels at the top far outnumber such near misses.

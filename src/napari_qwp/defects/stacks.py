@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from napari_qwp.pipeline.axes import Axes
 from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.settings import whole_number
 
 Cancel = Callable[[], bool] | None
 Mask = NDArray[np.bool_]
@@ -28,6 +29,8 @@ def as_slices(image: Any, channel_axis: int | None) -> Any:
         image = np.asarray(image)
     if np.dtype(image.dtype).kind not in "iuf":
         raise TypeError(f"the image must hold integers or floats, not {image.dtype}")
+    if channel_axis is not None:
+        channel_axis = whole_number("channel_axis", channel_axis)
     axes = Axes.of(image.shape, channel_axis)
     if 0 in image.shape:
         raise ValueError(f"the image is empty: its shape is {image.shape}")
@@ -81,7 +84,9 @@ def still_planes(
             # The value that two thirds of the slices reach; NaN is sorted last.
             rank = known // 3 if sign > 0 else known - 1 - known // 3
             reached = np.take_along_axis(group, rank[None], axis=0)[0]
-            np.add(total, reached, out=total, where=known > 0)
+            # A sum past the range of floats counts as no number.
+            with np.errstate(over="ignore"):
+                np.add(total, reached, out=total, where=known > 0)
         terms += known > 0
     for total in totals:
         total[terms == 0] = np.nan

@@ -21,15 +21,19 @@ SAMPLE_PIXELS = 2**16
 RANGE_TRIM = 2
 # Floats have no grey levels of their own, and are given those of 12 bits.
 FAINTEST_SHARE = 2**-12
+# Past any real contrast, yet safe to square: some files mark gaps with 1e308.
+MAX_STEPS = 1e100
 
 
 def saturated(channels: NDArray[Any], level: float | None = None) -> Mask:
     """Mark the pixels at which any channel is at its ceiling."""
     mask = np.zeros(channels.shape[1:], bool)
     for plane in _without_alpha(channels):
-        ceiling = _ceiling(plane) if level is None else np.float64(level)
+        ceiling = _ceiling(plane) if level is None else level
         if ceiling is not None:
-            mask |= plane >= ceiling
+            # Compared in the image's precision, as in `equal_to`.
+            with np.errstate(over="ignore"):
+                mask |= plane >= ceiling
     return mask
 
 
@@ -55,11 +59,18 @@ def faintest_step(plane: NDArray[Any]) -> float:
     trim = len(sample) * RANGE_TRIM // 100
     levels = np.unique(sample[trim : len(sample) - trim])
     if len(levels) > LEVELS_COMPARED:
-        return float(max(np.diff(levels).min(), np.ptp(levels) * FAINTEST_SHARE))
+        return float(max(np.diff(levels).min(), np.ptp(levels * FAINTEST_SHARE)))
     # So few levels are a drawing's or a blank's, and their spacing is no grey level.
     if plane.dtype.kind != "f" or not sample.any():
         return 1.0
     return float(np.abs(sample).max() * FAINTEST_SHARE)
+
+
+def in_steps(values: NDArray[Any], step: float) -> NDArray[np.float64]:
+    """Return values in grey levels, with NaN for those that are not finite."""
+    with np.errstate(over="ignore"):
+        levels = np.clip(values.astype(float, order="C") / step, -MAX_STEPS, MAX_STEPS)
+    return np.where(np.isfinite(values), levels, np.nan)
 
 
 def _ceiling(plane: NDArray[Any]) -> Any:
