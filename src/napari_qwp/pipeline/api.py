@@ -1,60 +1,140 @@
-"""The public functions."""
+"""The main function."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
-from scipy import ndimage
 
 from napari_qwp.pipeline.axes import Axes
 from napari_qwp.pipeline.cancel import Cancelled
-from napari_qwp.pipeline.masks import filled_pixels
-from napari_qwp.settings import Settings
+from napari_qwp.pipeline.inputs import as_image, as_mask
+from napari_qwp.pipeline.lazy import fill_lazily
+from napari_qwp.pipeline.progress import Progress
+from napari_qwp.pipeline.run import Chunk, fill_array
+from napari_qwp.settings import Method, Quality, Settings, Tuning
 
 
 def inpaint(
     image: Any,
     mask: Any = None,
     *,
-    progress: Callable[[float, int], object] | None = None,
+    method: Method = Settings.method,
+    order: int = Settings.order,
+    levels: Literal["auto"] | Sequence[int] = Settings.levels,
+    sigma: float | Literal["auto"] = Settings.sigma,
+    quality: Quality = Settings.quality,
+    channel_axis: int | None = Settings.channel_axis,
+    stack_axis: int | None = Settings.stack_axis,
+    grow: int = Settings.grow,
+    grain: bool = Settings.grain,
+    seed: int = Settings.seed,
+    workers: int | None = Settings.workers,
+    tuning: Tuning | None = Settings.tuning,
+    progress: Progress | None = None,
     cancel: Callable[[], bool] | None = None,
-    **options: Any,
 ) -> Any:
-    """Fill each missing pixel from its nearest known one."""
-    settings = Settings(**options)
-    axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
-    missing = filled_pixels(
-        image, mask, channel_axis=settings.channel_axis, grow=settings.grow
+    """Fill the masked pixels of an image, and remove noise if asked to.
+
+    Parameters
+    ----------
+    image : NumPy or dask array
+        Integers or floats. The last two axes other than `channel_axis` are the plane.
+        NaN and infinity are always filled.
+    mask : array, optional
+        Non-zero where pixels are to be filled. It has the shape of the plane, or of
+        the image with or without its channels, and is broadcast over the other axes.
+    method : {"m2", "m1"}, optional
+        Split Bregman iteration, or plain iterative shrinkage.
+    order : int, optional
+        The spline order, from 2 to 20.
+    levels : "auto" or sequence of int, optional
+        The decomposition levels, from 1 to 7. "auto" follows the width of the holes.
+    sigma : float or "auto", optional
+        The deviation of the noise, in the image's units; "auto" measures it in each
+        plane. With 0, every pixel outside the mask is kept bit for bit.
+    quality : {"balanced", "fast", "best", "paper"}, optional
+        The trade of time for accuracy; "paper" is the published recipe.
+    channel_axis : int, optional
+        The axis of the colours or channels. Those that show the same structure are
+        solved together.
+    stack_axis : int, optional
+        Slices along this axis inform one another, where they are alike.
+    grow : int, optional
+        Widen the mask by this many pixels.
+    grain : bool, optional
+        Add noise like that of the surroundings to the fill.
+    seed : int, optional
+        The seed of the grain.
+    workers : int, optional
+        The number of threads, which does not change the result. By default, one for
+        each core, or one for each block of a dask array.
+    tuning : Tuning, optional
+        The paper's free parameters.
+    progress : callable, optional
+        Called from any thread with the number of planes done, as a float, and their
+        total. It is not called for a dask array.
+    cancel : callable, optional
+        Polled from any thread. Once it returns true, `Cancelled` is raised.
+
+    Returns
+    -------
+    array
+        A new array of the image's shape and dtype; lazy if the image is.
+
+    Raises
+    ------
+    ValueError
+        If the mask does not fit, a plane has no known pixel, or a setting is out of
+        its range.
+    TypeError
+        If the data are complex or text, or a setting is of the wrong type.
+
+    References
+    ----------
+    .. [1] A. Averbuch, P. Neittaanmäki, V. Zheludev, M. Salhov and J. Hauser, "Image
+           inpainting using directional wavelet packets originating from polynomial
+           splines".
+
+    Examples
+    --------
+    >>> image = np.add.outer(np.arange(64.0), np.arange(64.0))
+    >>> image[30:34, 20:40] = np.nan
+    >>> round(inpaint(image)[32, 30])
+    62
+    """
+    settings = Settings(
+        method=method,
+        order=order,
+        levels=levels,  # type: ignore[arg-type]  # Settings makes the tuple
+        sigma=sigma,
+        quality=quality,
+        channel_axis=channel_axis,
+        stack_axis=stack_axis,
+        grow=grow,
+        grain=grain,
+        seed=seed,
+        workers=workers,
+        tuning=tuning,
     )
+    image = as_image(image)
+    axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
+    mask = as_mask(mask, axes, lazy=isinstance(image, da.Array))
     if isinstance(image, da.Array):
-        image = image.rechunk({a: 1 if a in axes.outer else -1 for a in range(image.ndim)})
-        options["grow"] = 0
-        return da.map_blocks(
-            inpaint, image, missing.rechunk(image.chunks), meta=image._meta, **options
-        )
-    result = np.array(image)
-    planes, holes = axes.arrange(result), axes.arrange(np.asarray(missing))
-    indices = list(np.ndindex(planes.shape[:-2]))
-    for done, index in enumerate(indices, 1):
-        if cancel and cancel():
-            raise Cancelled
-        if holes[index].all():
-            raise ValueError(f"slice {index} has no known pixel")
-        if holes[index].any():
-            near = ndimage.distance_transform_edt(holes[index], None, False, True)
-            planes[index] = planes[index][tuple(near)]
-        if progress:
-            progress(done / planes.shape[-3], len(indices) // planes.shape[-3])
-    return result
+        return fill_lazily(image, mask, settings, cancel)
+    chunk = Chunk.everything(image.shape)
+    return fill_array(image, mask, settings, chunk, progress, cancel)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the disk, so that no run has to."""
+    ramp = np.add.outer(np.arange(16.0), np.arange(16.0))
+    inpaint(ramp, np.eye(16), quality="fast", workers=1)
 
 
 def estimate_error(image: Any, mask: Any = None, **options: Any) -> float:
     """Estimate the RMS error of the fill by hiding known pixels."""
+    from napari_qwp.pipeline.masks import filled_pixels
     hidden = np.roll(filled_pixels(image, mask, channel_axis=options.get("channel_axis")), 17, 0)
     error = inpaint(image, hidden, **options).astype(float) - image
     return float(np.sqrt(np.nanmean(error[hidden] ** 2)))
-
-
-def warm_up() -> None:
-    """Compile or load the kernels."""

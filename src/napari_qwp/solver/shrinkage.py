@@ -77,7 +77,6 @@ def shrink(
     residual: Address,
     has_residual: bool,
     scratch: Address,
-    P: Address,
 ) -> None:
     """Write ``weight * d``, or ``weight * (d - b)``, to `shrunk` in reverse order.
 
@@ -95,13 +94,9 @@ def shrink(
         target = advance(shrunk, (rows - k if k else 0) * columns)
         for n in range(columns):
             value, local = load(node, k * columns + n), load(line, n) * share
-            joint = energy(value) * P[1] + (load(parents, n >> 1) if has_parent else local) * P[2]
-            if P[0] == 0:
-                spread = root(at_least((local - variance * P[3]) * joint, _TINY))
-                kept = value * (at_least(spread - variance * _ROOT_3, 0) / spread)
-            else:
-                e = at_least(joint + local * P[4] - variance * P[3], _TINY)
-                kept = value * (e / (e + variance))
+            joint = energy(value) + (load(parents, n >> 1) if has_parent else local)
+            spread = root(at_least((local - variance) * joint, _TINY))
+            kept = value * (at_least(spread - variance * _ROOT_3, 0) / spread)
             if has_residual:
                 store(residual, k * columns + n, value - kept)
                 kept = kept - (value - kept)

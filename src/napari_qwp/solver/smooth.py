@@ -9,13 +9,13 @@ from napari_qwp.transform.lanes import Floats
 Mask = NDArray[np.bool_]
 
 
-def smooth_fill(values: Floats, known: Mask, tension: float, steps: int = 12) -> Floats:
+def smooth_fill(values: Floats, known: Mask, tension: float, steps: int = 40) -> Floats:
     """Fill a plane so that ``|Δu|² + tension·|∇u|²`` is small, coarse to fine."""
     return _fill(np.where(known, values, 0).astype(np.float32), known.astype(np.float32), tension, steps)
 
 
 def _fill(totals: Floats, counts: Floats, tension: float, steps: int) -> Floats:
-    free = counts < 0.5 * counts.max() if False else counts == 0
+    free = counts == 0
     plane = totals / np.maximum(counts, 1)
     if free.any() and free.size > 1:
         coarse = _fill(_halve(totals), _halve(counts), 4 * tension, int(steps * 1.5))

@@ -14,8 +14,6 @@ from napari_qwp.transform.compiled import kernel, subroutine
 from napari_qwp.transform.fourier import transform_node
 from napari_qwp.transform.lanes import Address, Floats, address, advance, load
 
-# In units of the subtree's root: spectra 4/3, parents 1/3, coefficients 1, sums 1.
-_SPECTRA, _PARENTS, _COEFFICIENTS, _SUMS = 0, 3, 4, 6
 
 
 class Tables(NamedTuple):
@@ -25,6 +23,7 @@ class Tables(NamedTuple):
     roots: Floats
     taps: Floats
     analysed: NDArray[np.bool_]
+    has_parent: NDArray[np.bool_]
     weights: Floats
     windows: NDArray[np.intp]
     slots: NDArray[np.intp]
@@ -41,17 +40,16 @@ def sweep(
     top: int,
     branch: int,
     tables: Tables,
-    variances: Floats,
+    shrunk_lanes: Floats,
     threshold: float,
     residuals: Floats,
     carry: float,
     scratch: Floats,
-    P: Floats,
 ) -> None:
     """Replace node `branch` of level `top` with the weighted sum of its shrunk levels.
 
-    `variances` holds the factor on λ² for each node, level after level, and
-    `residuals` the Bregman variable of each level in use; it is empty for M1.
+    `shrunk_lanes` is 1 for each band to shrink, in a level's first node and in the
+    others. `residuals` holds the Bregman variable of each level; it is empty for M1.
     """
     depth, whole = len(tables.plans) - 1, tree.shape[1] * tree.shape[2]
     # Where the four siblings of each level lie, and their pooled energy.
@@ -69,9 +67,9 @@ def sweep(
         node = advance(spectra, places[level] + sibling * size)
         if level == top:
             node = address(tree[branch])
-        children = advance(spectra, places[level + 1])
+        children, half = advance(spectra, places[level + 1]), (rows // 2, columns // 2)
         if descending and level < depth:
-            split_node(node, children, rows // 2, columns // 2, tables.taps[level])
+            split_node(node, children, half, tables.taps[level], (0, half[0]))
             level, index = level + 1, 4 * index
             continue
         weight = tables.weights[level]
@@ -79,13 +77,14 @@ def sweep(
             plans, roots = tables.plans[level], tables.roots[level]
             transform_node(node, work, plans, roots, spare)
             bregman = weight > 0 and len(residuals) > 0
-            residual = advance(address(residuals), (tables.slots[level] * len(tree) * whole) + index * size)
+            slot = tables.slots[level] * len(tree) * whole
+            residual = advance(address(residuals), slot + index * size)
             if bregman:
                 add_residual(work, residual, size, carry)
-            if level > top and tables.weights[level - 1] > 0:
+            if level > top and tables.has_parent[level - 1]:
                 pool_energy(work, advance(pooled, places[level] // 4), size, sibling == 0)
             if weight > 0:
-                variance = load(address(variances), (4 ** (level - 1) - 1) // 3 + index)
+                variance = load(address(shrunk_lanes), min(index, 1))
                 shrink(
                     work,
                     node,
@@ -94,16 +93,15 @@ def sweep(
                     variance * (threshold * threshold * size),
                     weight / np.float32(size),
                     advance(pooled, places[level + 1] // 4),
-                    level < depth and tables.analysed[level + 1] and P[5] > 0,
+                    tables.has_parent[level],
                     residual,
                     bregman,
                     spare,
-                    address(P),
                 )
                 transform_node(node, node, plans, roots, spare)
         if tables.weights[level + 1 :].any():
             merge_node(
-                children, node, rows // 2, columns // 2, tables.taps[level], weight > 0
+                children, node, half, tables.taps[level], (0, half[0]), weight > 0
             )
         if level == top:
             return

@@ -25,13 +25,17 @@ from napari_qwp.transform.lanes import (
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 Taps = tuple[NDArray[np.uintp], Spectrum]
+# The first row to work on, and the one after the last.
+Span = tuple[int, int]
 
 
 @kernel
-def spread(spectrum: Spectrum, down: Taps, across: Taps, node: Floats) -> None:
-    """Fill the first level from the rows 0 to N/2 of the image's spectrum."""
+def spread(
+    spectrum: Spectrum, down: Taps, across: Taps, node: Floats, span: Span
+) -> None:
+    """Fill rows of the first level from the rows 0 to N/2 of the image's spectrum."""
     (row_of, row_weight), (column_of, column_weight) = down, across
-    for k in range(node.shape[0]):
+    for k in range(span[0], span[1]):
         low, high = spectrum[row_of[k, 0]], spectrum[row_of[k, 1]]
         low_weight, high_weight = row_weight[k, 0], row_weight[k, 1]
         for n in range(node.shape[1]):
@@ -46,12 +50,15 @@ def spread(spectrum: Spectrum, down: Taps, across: Taps, node: Floats) -> None:
 
 
 @kernel
-def gather(node: Floats, down: Taps, across: Taps, spectrum: Spectrum) -> None:
-    """Set the spectrum to the adjoint of `spread`, given conjugated weights."""
+def gather(
+    node: Floats, down: Taps, across: Taps, spectrum: Spectrum, span: Span
+) -> None:
+    """Set rows of the spectrum to the adjoint of `spread`, given conjugated weights."""
     (row_of, row_weight), (column_of, column_weight) = down, across
-    spectrum[:] = 0
-    for k in range(node.shape[0]):
+    for k in range(span[0], span[1]):
         low, high = spectrum[row_of[k, 0]], spectrum[row_of[k, 1]]
+        for n in range(len(low)):
+            low[n] = high[n] = 0
         low_weight, high_weight = row_weight[k, 0], row_weight[k, 1]
         for n in range(node.shape[1]):
             for band in range(4):
@@ -86,11 +93,12 @@ def _join(
 
 @subroutine
 def split_node(
-    parent: Address, children: Address, rows: int, columns: int, taps: Floats
+    parent: Address, children: Address, shape: Span, taps: Floats, span: Span
 ) -> None:
     """Compute a node's four children, of the given shape; `taps` is indexed by axis."""
+    rows, columns = shape
     size, down, across = rows * columns, address(taps[0]), address(taps[1])
-    for k in range(rows):
+    for k in range(span[0], span[1]):
         for n in range(columns):
             x = advance(parent, 2 * columns * k + n)
             y = advance(children, columns * k + n)
@@ -104,11 +112,12 @@ def split_node(
 
 @subroutine
 def merge_node(
-    children: Address, parent: Address, rows: int, columns: int, taps: Floats, add: bool
+    children: Address, parent: Address, shape: Span, taps: Floats, span: Span, add: bool
 ) -> None:
     """Undo `split_node`, into the parent or added to it."""
+    rows, columns = shape
     size, down, across = rows * columns, address(taps[0]), address(taps[1])
-    for k in range(rows):
+    for k in range(span[0], span[1]):
         for n in range(columns):
             y = advance(children, columns * k + n)
             low = _join(load(y, 0), load(y, size), across, n)
@@ -123,18 +132,18 @@ def merge_node(
 
 
 @kernel
-def split(parents: Floats, taps: Floats, children: Floats) -> None:
-    """Compute the spectra of the next level."""
-    _, rows, columns, _ = children.shape
+def split(parents: Floats, taps: Floats, children: Floats, span: Span) -> None:
+    """Compute rows of the next level."""
+    shape = children.shape[1], children.shape[2]
     for index in range(len(parents)):
         four = address(children[4 * index])
-        split_node(address(parents[index]), four, rows, columns, taps)
+        split_node(address(parents[index]), four, shape, taps, span)
 
 
 @kernel
-def merge(children: Floats, taps: Floats, parents: Floats, add: bool) -> None:
-    """Undo `split`, into the parents or added to them."""
-    _, rows, columns, _ = children.shape
+def merge(children: Floats, taps: Floats, parents: Floats, span: Span) -> None:
+    """Undo `split`."""
+    shape = children.shape[1], children.shape[2]
     for index in range(len(parents)):
         four = address(children[4 * index])
-        merge_node(four, address(parents[index]), rows, columns, taps, add)
+        merge_node(four, address(parents[index]), shape, taps, span, False)

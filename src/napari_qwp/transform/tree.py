@@ -4,15 +4,31 @@ The spectra are unitary DFTs of the paper's coefficients divided by 2, so white 
 of deviation σ gives coefficients of mean energy σ².
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
 from napari_qwp.transform import butterflies as steps
+from napari_qwp.transform.butterflies import Span
 from napari_qwp.transform.filters import analytic_taps, butterflies
 from napari_qwp.transform.lanes import LANES, Floats, allocate
+
+# Calls a function on every item, in any order and on any threads.
+Runner = Callable[[Callable[[Any], object], Sequence[Any]], None]
+
+# A share of a plane that stays in cache and is worth handing to another thread.
+PART_PIXELS = 2**16
+
+
+def in_turn(function: Callable[[Any], object], items: Sequence[Any]) -> None:
+    """Call a function on every item, on this thread."""
+    for item in items:
+        function(item)
 
 
 class Tree:
@@ -21,13 +37,17 @@ class Tree:
     def __init__(
         self, shape: tuple[int, int], order: int, depth: int, dtype: DTypeLike
     ) -> None:
-        self.shape, self.order, self.dtype = shape, order, np.dtype(dtype)
+        self.shape, dtype = shape, np.dtype(dtype)
         self.levels = {
             level: allocate((4 ** (level - 1), *band_shape(shape, level)), dtype)
             for level in range(1, depth + 1)
         }
-        rows, row_weights = analytic_taps(order, shape[0], self.dtype)
-        self._across = analytic_taps(order, shape[1], self.dtype)
+        self._taps = {
+            level: butterflies(order, band_shape(shape, level), dtype)
+            for level in range(1, depth)
+        }
+        rows, row_weights = analytic_taps(order, shape[0], dtype)
+        self._across = analytic_taps(order, shape[1], dtype)
         self._down = rows, row_weights
         self._across_back = self._across[0], self._across[1].conj()
         # The real inverse FFT counts all rows twice but the first and the last.
@@ -35,27 +55,67 @@ class Tree:
         back[0] *= 2
         self._down_back = rows, back
         self._spectrum = np.empty((shape[0] // 2 + 1, shape[1]), back.dtype)
+        # The parts follow from the shape alone, so threads cannot change a rounding.
+        parts = 2 * (shape[0] * shape[1] // (2 * PART_PIXELS)) or 1
+        self._columns = [slice(*span) for span in _divide(shape[1], parts)]
+        self._rows = _divide(shape[0] >> depth, parts)
 
-    def load(self, plane: Floats) -> None:
+    def load(self, plane: Floats, run: Runner = in_turn) -> None:
         """Compute every level from a plane."""
-        spectrum = fft.rfftn(plane, axes=(1, 0), norm="ortho")
-        spectrum = np.ascontiguousarray(spectrum)
-        steps.spread(spectrum, self._down, self._across, self.levels[1][0])
-        for level in range(1, len(self.levels)):
-            steps.split(self.levels[level], self._taps(level), self.levels[level + 1])
 
-    def plane(self, add: tuple[int, ...] = ()) -> Floats:
-        """Compute the plane from the deepest level, plus the levels named in `add`."""
-        for level in reversed(range(1, len(self.levels))):
-            children, parents = self.levels[level + 1], self.levels[level]
-            steps.merge(children, self._taps(level), parents, level in add)
-        spectrum = self._spectrum
-        steps.gather(self.levels[1][0], self._down_back, self._across_back, spectrum)
-        spectrum = fft.ifft(spectrum, axis=1, norm="ortho", overwrite_x=True)
-        return np.asarray(fft.irfft(spectrum, self.shape[0], axis=0, norm="ortho"))
+        def down(columns: slice) -> None:
+            part = fft.rfft(plane[:, columns], axis=0, norm="ortho")
+            self._spectrum[:, columns] = part
 
-    def _taps(self, level: int) -> Floats:
-        return butterflies(self.order, band_shape(self.shape, level), self.dtype)
+        def across(rows: Span) -> None:
+            first = self.levels[1][0]
+            for span in self._aliases(rows, 1):
+                self._transform_rows(fft.fft, span)
+                steps.spread(self._spectrum, self._down, self._across, first, span)
+            for level, taps in self._taps.items():
+                for span in self._aliases(rows, level + 1):
+                    steps.split(self.levels[level], taps, self.levels[level + 1], span)
+
+        run(down, self._columns)
+        run(across, self._rows)
+
+    def unload(self, plane: Floats, run: Runner = in_turn) -> None:
+        """Compute the plane from the deepest level."""
+
+        def across(rows: Span) -> None:
+            for level, taps in reversed(self._taps.items()):
+                for span in self._aliases(rows, level + 1):
+                    steps.merge(self.levels[level + 1], taps, self.levels[level], span)
+            first, spectrum = self.levels[1][0], self._spectrum
+            for span in self._aliases(rows, 1):
+                steps.gather(first, self._down_back, self._across_back, spectrum, span)
+                self._transform_rows(fft.ifft, span)
+
+        def down(columns: slice) -> None:
+            part = self._spectrum[:, columns]
+            plane[:, columns] = fft.irfft(part, self.shape[0], axis=0, norm="ortho")
+
+        run(across, self._rows)
+        run(down, self._columns)
+
+    def _aliases(self, rows: Span, level: int) -> list[Span]:
+        """Return the rows of a level that fold onto these rows of the deepest."""
+        period, length = self.shape[0] >> len(self.levels), self.shape[0] >> level
+        if rows == (0, period):
+            return [(0, length)]
+        return [(rows[0] + k, rows[1] + k) for k in range(0, length, period)]
+
+    def _transform_rows(self, transform: Callable[..., Any], span: Span) -> None:
+        # The first row of the bands draws on the spectrum's last row as well.
+        for rows in [slice(*span)] + [slice(-1, None)] * (span[0] == 0):
+            part = self._spectrum[rows]
+            done = transform(part, axis=1, norm="ortho", overwrite_x=True)
+            if not np.may_share_memory(done, part):
+                part[:] = done
+
+
+def _divide(length: int, parts: int) -> list[Span]:
+    return list(pairwise(sorted({length * k // parts for k in range(parts + 1)})))
 
 
 def band_shape(shape: tuple[int, int], level: int) -> tuple[int, int]:

@@ -1,0 +1,87 @@
+"""A coarse fill of a whole plane, for the middle of very wide holes.
+
+No packet reaches that far, and a tile may see no known pixel at all. Every tile takes
+these values as known, so that neighbours agree.
+"""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_qwp.pipeline.boxes import Box, pieces
+from napari_qwp.pipeline.intensity import Scale
+from napari_qwp.pipeline.source import CELL, Source, cells_with, reduce_cells
+from napari_qwp.solver.smooth import Mask, smooth_fill
+
+# A cell is remote when no cell within this distance has a known pixel.
+REMOTE_CELLS = 3
+# So high a tension gives a membrane, which cannot overshoot.
+TENSION = 4.0
+_PIECE = 32 * CELL
+
+
+class NoKnownPixelError(ValueError):
+    """A plane has nothing to be filled from."""
+
+    def __init__(self, index: tuple[int, ...], *_: object) -> None:
+        super().__init__(index)
+
+    def __str__(self) -> str:
+        index = self.args[0]
+        where = f"slice {index[0] if len(index) == 1 else index}" if index else "the image"
+        return (
+            f"{where} has no known pixel: all of it is masked, NaN or infinite. "
+            "Check that the mask marks the damage and not the rest"
+            + (", or set stack_axis to fill it from its neighbours" if index else "")
+        )
+
+
+def has_remote_pixels(missing: Mask) -> bool:
+    """Tell whether a part of a plane may need the guide."""
+    return bool(_remote(cells_with(~missing)).any())
+
+
+class Guide:
+    """The coarse fill of one plane, worked out when it is first asked for."""
+
+    def __init__(self, source: Source, check: Callable[[], None]) -> None:
+        self._source, self._check = source, check
+        self._lock = threading.Lock()
+        self._cells: tuple[NDArray[np.float64], Mask] | None = None
+
+    def read(self, box: Box) -> tuple[NDArray[np.float64], Mask]:
+        """Return the coarse fill in a box, and which of its pixels are remote."""
+        with self._lock:
+            self._cells = self._cells or self._fill()
+        means, remote = self._cells
+        rows, columns = (np.arange(side.start, side.stop) for side in box)
+        grid = np.meshgrid(rows, columns, indexing="ij")
+        centres = (np.array(grid) + 0.5) / CELL - 0.5
+        smooth = ndimage.map_coordinates(means, centres, order=1, mode="nearest")
+        return smooth, remote[np.ix_(rows // CELL, columns // CELL)]
+
+    def _fill(self) -> tuple[NDArray[np.float64], Mask]:
+        shape = [-(-side.stop // CELL) for side in self._source.extent]
+        means, known = np.zeros(shape), np.zeros(shape, bool)
+        for box in pieces(self._source.extent, _PIECE, _PIECE):
+            self._check()
+            values, missing = self._source.read(box)
+            cells = tuple(slice(s.start // CELL, -(-s.stop // CELL)) for s in box)
+            shares = reduce_cells(np.add, ~missing / CELL**2)
+            sums = reduce_cells(np.add, np.where(missing, 0, values).astype(float) / CELL**2)
+            known[cells] = shares > 0
+            np.divide(sums, shares, out=means[cells], where=known[cells])
+        if not known.any():
+            raise NoKnownPixelError(self._source.index)
+        scale = Scale.of(means[known])
+        smooth = smooth_fill(scale.apply(means, known), known, TENSION)
+        return scale.undo(smooth).clip(scale.lowest, scale.highest), _remote(known)
+
+
+def _remote(known_cells: Mask) -> Mask:
+    if not known_cells.any():
+        return ~known_cells
+    return np.asarray(ndimage.distance_transform_edt(~known_cells) > REMOTE_CELLS)

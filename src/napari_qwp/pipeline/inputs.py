@@ -1,0 +1,41 @@
+"""Checks on the arrays that users pass."""
+
+import math
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_qwp.pipeline.axes import Axes
+
+
+def as_image(image: Any) -> Any:
+    """Return a NumPy or dask array of real numbers, without a copy."""
+    return _real_array("image", image)
+
+
+def as_mask(mask: Any, axes: Axes, *, lazy: bool) -> Any:
+    """Return a mask with the image's axes, of length 1 where it is broadcast."""
+    if mask is None:
+        mask = np.broadcast_to(False, [axes.shape[axis] for axis in axes.plane])
+    aligned = axes.align_mask(_real_array("mask", mask))
+    return aligned if lazy else np.asarray(aligned)
+
+
+def _real_array(name: str, given: Any) -> Any:
+    if np.ma.is_masked(given):
+        raise TypeError(
+            f"the {name} is a masked array, whose mask would be lost: pass "
+            "array.data as the image and array.mask as the mask"
+        )
+    array = given if isinstance(given, da.Array) else np.asarray(given)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(
+            f"the {name} must hold integers, floats or booleans, not {array.dtype}"
+        )
+    if math.isnan(array.size):
+        raise ValueError(
+            f"the {name} has the unknown shape {array.shape}: "
+            "call its compute_chunk_sizes() first"
+        )
+    return array

@@ -1,0 +1,174 @@
+"""A dask array in, a dask array out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.pipeline.axes import Axes
+from napari_qwp.pipeline.boxes import Box, whole
+from napari_qwp.pipeline.frame import REACH
+from napari_qwp.pipeline.masks import lazy_mask
+from napari_qwp.pipeline.run import Chunk, fill_array
+from napari_qwp.pipeline.scene import GROUP, NEIGHBOURS
+from napari_qwp.pipeline.source import CELL, Source
+from napari_qwp.pipeline.windows import FADE, MAX_GROUP, TILE, tile_edges
+from napari_qwp.settings import Settings
+
+# A plane is cut only if a block of whole planes would be larger than this.
+BLOCK_BYTES = 128 * 2**20
+# With this margin a block sees all that a tile across its edge depends on.
+HALO = TILE // 2 + FADE + max(MAX_GROUP, REACH) + 3 * CELL
+# Under this side the margin would outweigh the block.
+MIN_SIDE = 2 * TILE
+# Twice the neighbours that a group needs, since some may be wholly missing.
+STACK_HALO = 2 * NEIGHBOURS
+# Small planes are bundled up to this size, to keep the graph small.
+BUNDLE_BYTES = 4 * 2**20
+
+
+def fill_lazily(
+    image: da.Array,
+    mask: Any,
+    settings: Settings,
+    cancel: Callable[[], bool] | None,
+) -> da.Array:
+    """Return an image that is filled as it is computed. The mask has the image's axes."""
+    if not image.size:
+        return image.copy()
+    axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
+    chunks, halos = _layout(image, axes, settings.grow)
+    marked = lazy_mask(mask, chunks)
+    filler = _BlockFiller(
+        # dask already keeps every core busy with a block of its own.
+        replace(settings, workers=settings.workers or 1),
+        chunks,
+        halos,
+        _WholePlanes(image, marked, axes) if any(halos[a] for a in axes.plane) else None,
+        cancel,
+    )
+    padded = [_with_halos(array, halos) for array in (image.rechunk(chunks), marked)]
+    every = tuple(range(image.ndim))
+    places = da.from_array(np.arange(math.prod(map(len, chunks))).reshape(list(map(len, chunks))), 1)
+    filled: da.Array = da.blockwise(
+        filler,
+        every,
+        *(item for array in (places, *padded) for item in (array, every)),
+        adjust_chunks=dict(enumerate(chunks)),
+        align_arrays=False,
+        token="inpaint",
+        meta=np.empty((0,) * image.ndim, image.dtype),
+    )
+    return filled
+
+
+def _layout(
+    image: da.Array, axes: Axes, grow: int
+) -> tuple[tuple[tuple[int, ...], ...], tuple[int, ...]]:
+    """Return the blocks to work in and, for each axis, the margin that they need."""
+    chunks = [(length,) for length in image.shape]
+    halos = [0] * image.ndim
+    channels = 1 if axes.channel is None else image.shape[axes.channel]
+    slices = 1 if axes.stack is None else image.shape[axes.stack]
+    if axes.stack is not None and slices > GROUP + STACK_HALO:
+        edges = [*range(0, slices - STACK_HALO + 1, GROUP), slices]
+        chunks[axes.stack], halos[axes.stack] = _lengths(edges), STACK_HALO
+    planes = channels * min(slices, GROUP + 2 * NEIGHBOURS)
+    room = BLOCK_BYTES // (planes * image.itemsize)
+    pixels = math.prod(image.shape[axis] for axis in axes.plane)
+    for axis in axes.plane if pixels > room else ():
+        halo = HALO + CELL * math.ceil(grow / CELL)
+        side, length = max(math.isqrt(room) // 2, MIN_SIDE), image.shape[axis]
+        edges = [0]
+        # Blocks meet in the middle of tiles, which both of them then solve alike.
+        for start, stop in pairwise(tile_edges(length, planes)):
+            middle = (start + stop) // (2 * CELL) * CELL
+            if middle - edges[-1] >= side and length - middle >= halo:
+                edges.append(middle)
+        if len(edges) > 1:
+            chunks[axis], halos[axis] = _lengths([*edges, length]), halo
+    bundle = BUNDLE_BYTES // (pixels * channels * slices * image.itemsize)
+    for axis in reversed(axes.outer):
+        size = max(1, min(bundle, image.chunksize[axis]))
+        bundle //= size
+        chunks[axis] = _lengths([*range(0, image.shape[axis], size), image.shape[axis]])
+    return tuple(chunks), tuple(halos)
+
+
+def _lengths(edges: list[int]) -> tuple[int, ...]:
+    return tuple(stop - start for start, stop in pairwise(edges))
+
+
+def _with_halos(array: da.Array, halos: tuple[int, ...]) -> da.Array:
+    depth = {a: halo * (array.numblocks[a] > 1) for a, halo in enumerate(halos)}
+    if not any(depth.values()):
+        return array
+    padded: da.Array = da.overlap.overlap(array, depth, "none", allow_rechunk=False)
+    return padded
+
+
+@dataclass(frozen=True)
+class _Computed:
+    """A lazy plane that is computed, on the calling thread, where it is sliced."""
+
+    plane: da.Array
+
+    def __getitem__(self, box: Box) -> NDArray[Any]:
+        return np.asarray(self.plane[box].compute(scheduler="synchronous"))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.plane.dtype)
+
+
+class _WholePlanes:
+    """Lets a block read past its margin, in the rare case of a hole wider than that."""
+
+    def __init__(self, image: da.Array, mask: da.Array, axes: Axes) -> None:
+        self._arrays, self._axes = (image, mask), axes
+
+    def __call__(self, part: Source) -> Source:
+        planes = []
+        for array in self._arrays:
+            stacked = da.moveaxis(array, self._axes.plane, (-2, -1))
+            index = np.minimum(part.index, np.array(stacked.shape[:-2]) - 1)
+            planes.append(stacked[tuple(int(i) for i in index)])
+        values, mask = map(_Computed, planes)
+        return replace(part, values=values, mask=mask, extent=whole(planes[0].shape))
+
+
+class _BlockFiller:
+    """The task of each block."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        chunks: tuple[tuple[int, ...], ...],
+        halos: tuple[int, ...],
+        whole_planes: _WholePlanes | None,
+        cancel: Callable[[], bool] | None,
+    ) -> None:
+        self._settings, self._halos, self._cancel = settings, halos, cancel
+        self._edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
+        self._whole_planes = whole_planes
+
+    def __call__(
+        self, number: NDArray[np.intp], image: NDArray[Any], mask: NDArray[Any]
+    ) -> NDArray[Any]:
+        place = np.unravel_index(number.item(), [len(edges) - 1 for edges in self._edges])
+        shape = tuple(edges[-1] for edges in self._edges)
+        wanted = tuple(slice(*e[i : i + 2]) for e, i in zip(self._edges, place, strict=True))
+        held = tuple(
+            slice(max(side.start - halo, 0), min(side.stop + halo, length))
+            for side, halo, length in zip(wanted, self._halos, shape, strict=True)
+        )
+        chunk = Chunk(shape, held, wanted)
+        if self._whole_planes is not None:
+            chunk = replace(chunk, whole_plane=self._whole_planes)
+        image, mask = np.asarray(image), np.asarray(mask)
+        return fill_array(image, mask, self._settings, chunk, cancel=self._cancel)

@@ -1,0 +1,174 @@
+"""One run over arrays in memory: scenes, their regions, and writing the patches."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_qwp.pipeline.axes import Axes
+from napari_qwp.pipeline.boxes import Box, box_shape, overlap, within
+from napari_qwp.pipeline.fill import Patch, fill_region
+from napari_qwp.pipeline.guide import Guide
+from napari_qwp.pipeline.intensity import to_dtype
+from napari_qwp.pipeline.progress import Meter, Progress
+from napari_qwp.pipeline.scene import Member, is_noisy, plane_sigma, slice_groups
+from napari_qwp.pipeline.source import CELL, Source
+from napari_qwp.pipeline.team import Team
+from napari_qwp.pipeline.windows import Region, plan_regions
+from napari_qwp.settings import Settings
+
+Outcome = tuple[Region, list[tuple[Member, Patch]]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """How an array lies in a larger image. The slices count from the image's corner."""
+
+    shape: tuple[int, ...]
+    held: tuple[slice, ...]
+    wanted: tuple[slice, ...]
+    # Given the part that a chunk holds of a plane, returns the whole plane.
+    whole_plane: Callable[[Source], Source] = lambda source: source
+
+    @classmethod
+    def everything(cls, shape: tuple[int, ...]) -> "Chunk":
+        """Describe an array that is the whole image."""
+        every = tuple(slice(0, length) for length in shape)
+        return cls(shape, every, every)
+
+
+def fill_array(
+    image: NDArray[Any],
+    mask: NDArray[Any],
+    settings: Settings,
+    chunk: Chunk,
+    progress: Progress | None = None,
+    cancel: Callable[[], bool] | None = None,
+) -> NDArray[Any]:
+    """Return the wanted part of an image, filled. The mask has the image's axes."""
+    with Team(settings.workers, cancel) as team:
+        return _Run(image, mask, settings, chunk, team, progress).result()
+
+
+class _Run:
+    def __init__(
+        self,
+        image: NDArray[Any],
+        mask: NDArray[Any],
+        settings: Settings,
+        chunk: Chunk,
+        team: Team,
+        progress: Progress | None,
+    ) -> None:
+        self._settings, self._chunk, self._team = settings, chunk, team
+        self._axes = axes = Axes.of(chunk.shape, settings.channel_axis, settings.stack_axis)
+        self._extent: Box = chunk.held[axes.plane[0]], chunk.held[axes.plane[1]]
+        self._wanted: Box = chunk.wanted[axes.plane[0]], chunk.wanted[axes.plane[1]]
+        self._result = np.empty_like(image, shape=[s.stop - s.start for s in chunk.wanted])
+        self._images = axes.arrange(image)
+        self._masks = axes.arrange(np.broadcast_to(mask, image.shape))
+        self._targets = axes.arrange(self._result)
+        self._meter = Meter(math.prod(self._targets.shape[:-3]), progress)
+
+    def result(self) -> NDArray[Any]:
+        if self._result.size:
+            for region, patches in self._team.results(self._tasks()):
+                for member, patch in patches:
+                    self._team.check()
+                    self._write(member, region, patch)
+        self._meter.finish()
+        return self._result
+
+    def _tasks(self) -> Iterator[Callable[[], Outcome]]:
+        *outer_shape, slices, channels = self._images.shape[:-2]
+        first, stack = 0, self._axes.stack
+        if stack is not None:
+            first = self._chunk.wanted[stack].start - self._chunk.held[stack].start
+        wanted = range(first, first + self._targets.shape[-4])
+        for outer in np.ndindex(*outer_shape):
+
+            def is_blank(position: int, outer: tuple[int, ...] = outer) -> bool:
+                sources = (self._source((*outer, position, c)) for c in range(channels))
+                return any(source.is_blank() for source in sources)
+
+            for group, positions in slice_groups(slices, wanted, is_blank):
+                scene = [
+                    self._member(
+                        (*outer, position, channel),
+                        self._targets[*outer, position - first, channel]
+                        if position in group
+                        else None,
+                    )
+                    for position in positions
+                    for channel in range(channels)
+                ]
+                yield from self._scene_tasks(scene, len(group))
+
+    def _source(self, place: tuple[int, ...]) -> Source:
+        axes = self._axes
+        roles = zip((*axes.outer, axes.stack, axes.channel), place, strict=True)
+        along = {a: i + self._chunk.held[a].start for a, i in roles if a is not None}
+        index = tuple(along[axis] for axis in sorted(along))
+        values, mask = self._images[place], self._masks[place]
+        return Source(values, mask, self._extent, self._settings.grow, index)
+
+    def _member(self, place: tuple[int, ...], target: NDArray[Any] | None) -> Member:
+        source, check = self._source(place), self._team.check
+        if target is not None:
+            for strip in source.strips():
+                check()
+                part = overlap(strip, self._wanted)
+                if min(box_shape(part)) > 0:
+                    original = source.values[within(part, self._extent)]
+                    target[within(part, self._wanted)] = original
+        guide = Guide(self._chunk.whole_plane(source), check)
+        sigma = plane_sigma(source, self._settings, check)
+        return Member(source, guide, *place[-2:], sigma, target)
+
+    def _scene_tasks(
+        self, scene: list[Member], slices: int
+    ) -> Iterator[Callable[[], Outcome]]:
+        filled = [member.source for member in scene if member.target is not None]
+        damaged = np.any([source.damaged_cells(self._team.check) for source in filled], 0)
+        if self._settings.grow:
+            damaged = ndimage.maximum_filter(damaged, 1 - 2 * (-self._settings.grow // CELL))
+        damaged |= is_noisy(scene)
+        rows, columns = (self._chunk.shape[axis] for axis in self._axes.plane)
+        regions = [
+            region
+            for region in plan_regions(damaged, self._extent, (rows, columns), len(scene))
+            if min(box_shape(overlap(region.box, self._wanted))) > 0
+        ]
+        areas = [math.prod(box_shape(region.box)) for region in regions]
+        total = sum(areas)
+        if not regions:
+            self._meter.part(slices)(1)
+        for region, area in zip(regions, areas, strict=True):
+            yield partial(self._fill, scene, region, self._meter.part(slices * area / total))
+
+    def _fill(
+        self, scene: list[Member], region: Region, advance: Callable[[float], None]
+    ) -> Outcome:
+        def report(share: float) -> None:
+            self._team.check()
+            advance(share)
+
+        patches = fill_region(scene, region.box, self._settings, self._team, report)
+        report(1)
+        return region, patches
+
+    def _write(self, member: Member, region: Region, patch: Patch) -> None:
+        assert member.target is not None
+        part = overlap(region.box, self._wanted)
+        inside = within(part, region.box)
+        new, weights = patch[0][inside], (region.weights() * patch[1])[inside]
+        old = member.target[within(part, self._wanted)]
+        np.copyto(old, new, where=weights == 1)
+        fading = (weights > 0) & (weights < 1) & (old != new)
+        share = weights[fading].astype(np.float64)
+        old[fading] = to_dtype((1 - share) * old[fading] + share * new[fading], old.dtype)

@@ -1,0 +1,79 @@
+"""A plane of the user's image with its mask, read a box at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.pipeline.boxes import Box, box_shape, overlap, pieces, widen, within
+from napari_qwp.pipeline.masks import grow_plane
+from napari_qwp.solver.smooth import Mask
+
+# Damage is mapped in square cells of this side.
+CELL = 16
+# A pass over this many pixels takes milliseconds, so Cancel is felt between two.
+STRIP_PIXELS = 2**21
+
+
+@dataclass(frozen=True)
+class Source:
+    """A plane, or the part of it that `extent` names. Boxes count from its corner."""
+
+    values: Any
+    mask: Any
+    extent: Box
+    grow: int
+    # The plane's index among all the axes of the image but its own two.
+    index: tuple[int, ...]
+
+    def read(self, box: Box) -> tuple[NDArray[Any], Mask]:
+        """Return the values in a box, and which of them are to be filled."""
+        values = np.asarray(self.values[within(box, self.extent)])
+        around = overlap(widen(box, self.grow), self.extent)
+        marked = np.asarray(self.mask[within(around, self.extent)], bool)
+        missing = grow_plane(marked, self.grow)[within(box, around)]
+        if values.dtype.kind == "f":
+            missing = missing | ~np.isfinite(values)
+        return values, missing
+
+    def strips(self) -> list[Box]:
+        """Return the extent in strips that are whole cells high."""
+        width = box_shape(self.extent)[1]
+        return list(pieces(self.extent, CELL * (STRIP_PIXELS // CELL // width + 1), width))
+
+    def damaged_cells(self, check: Callable[[], None]) -> Mask:
+        """Return which cells hold a pixel that is marked or not finite."""
+        rows = []
+        for strip in self.strips():
+            check()
+            rows.append(cells_with(self._marked(strip)))
+        return np.concatenate(rows)
+
+    def is_blank(self) -> bool:
+        """Tell whether every pixel is marked or not finite."""
+        return all(self._marked(strip).all() for strip in self.strips())
+
+    def _marked(self, box: Box) -> Mask:
+        where = within(box, self.extent)
+        marked = np.asarray(self.mask[where], bool)
+        if self.values.dtype.kind == "f":
+            return np.asarray(marked | ~np.isfinite(self.values[where]))
+        return marked
+
+
+def cells_with(pixels: Mask) -> Mask:
+    """Return which cells hold a true pixel."""
+    return np.asarray(reduce_cells(np.logical_or, pixels))
+
+
+def reduce_cells(operation: np.ufunc, pixels: NDArray[Any]) -> NDArray[Any]:
+    """Reduce each cell of a plane to one value."""
+    height, width = pixels.shape
+    full = height - height % CELL
+    # Reducing whole rows first is many times faster than `reduceat` down the columns.
+    rows = operation.reduce(pixels[:full].reshape(-1, CELL, width), axis=1)
+    if full < height:
+        rows = np.vstack([rows, operation.reduce(pixels[full:], axis=0)])
+    return operation.reduceat(rows, np.arange(0, width, CELL), axis=1)

@@ -1,0 +1,66 @@
+"""Which planes show one scene, and how they are mixed to be solved together.
+
+Related planes are shrunk as their principal components, so that a pixel that one plane
+knows informs the rest. Unrelated planes are kept apart, and cannot leak into each other.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from napari_qwp.solver.presets import T
+from napari_qwp.solver.smooth import Mask, smooth_fill
+from napari_qwp.transform.lanes import Floats
+
+# Detail is compared over this distance, which is past most noise and slight motion.
+LAG = 4
+# Enough differences for a steady correlation; more only take time.
+MAX_SAMPLES = 2**15
+# Two planes need this many differences in common to be judged at all.
+MIN_SAMPLES = 32
+
+
+def detail_covariance(planes: Floats, known: Mask) -> NDArray[np.float64]:
+    """Return the covariance of the planes' local differences, where both know them."""
+    step = 1 + int(np.sqrt(2 * planes[0].size / MAX_SAMPLES))
+    here = np.s_[:, :-LAG:step, :-LAG:step]
+    others = np.s_[:, LAG::step, :-LAG:step], np.s_[:, :-LAG:step, LAG::step]
+    differences = [planes[there] - planes[here] for there in others]
+    valid = np.stack([known[there] & known[here] for there in others], 1)
+    valid = valid.reshape(len(planes), -1).astype(np.float64)
+    detail = np.stack(differences, 1).reshape(valid.shape) * valid
+    energies = np.einsum("in,jn->ij", detail * detail, valid)
+    counts = np.einsum("in,jn->ij", valid, valid)
+    norms = np.sqrt(energies * energies.T)
+    correlation = np.zeros_like(norms)
+    judged = (norms > 0) & (counts >= MIN_SAMPLES)
+    np.divide(np.einsum("in,jn->ij", detail, detail), norms, correlation, where=judged)
+    np.fill_diagonal(correlation, 1)
+    deviations = np.sqrt(energies.diagonal() / np.maximum(counts.diagonal(), 1)) + 1e-6
+    return np.asarray(correlation * np.outer(deviations, deviations))
+
+
+def related_groups(covariance: Floats, needed: Floats) -> list[NDArray[np.intp]]:
+    """Group planes that are linked by the correlation that each pair needs."""
+    deviations = np.sqrt(covariance.diagonal())
+    linked = covariance >= needed * np.outer(deviations, deviations)
+    count, labels = connected_components(linked, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def principal_axes(covariance: Floats) -> Floats:
+    """Return orthonormal mixtures of the planes, as rows, that are uncorrelated."""
+    return np.ascontiguousarray(np.linalg.eigh(covariance)[1].T, np.float32)
+
+
+def borrow_start(
+    planes: Floats, known: Mask, covariance: Floats, index: int, tension: float
+) -> Floats:
+    """Start a plane from what the others predict, plus a smooth fill of the rest."""
+    others = np.arange(len(planes)) != index
+    among = covariance[np.ix_(others, others)]
+    among = among + T.get("ridge", 0.05) * np.diag(among.diagonal())
+    shares = np.linalg.lstsq(among, covariance[others, index])[0].astype(np.float32)
+    predicted = np.einsum("i,irc->rc", shares, planes[others])
+    rest = smooth_fill(planes[index] - predicted, known[index], tension)
+    return np.where(known[index], planes[index], predicted + rest)

@@ -1,0 +1,47 @@
+"""Everything that defines one run of M1 or M2.
+
+Intensities and thresholds are on a scale where the image spans about 0 to 255.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from napari_qwp.settings import Method
+
+SPAN = 255.0
+
+
+@dataclass(frozen=True)
+class Packets:
+    """The levels that are shrunk, with a window and a weight for each."""
+
+    order: int
+    levels: tuple[int, ...]
+    windows: tuple[int, ...]
+    weights: tuple[float, ...]
+    # Without true parents, the local mean energy stands in and a level is saved.
+    parents: bool = False
+
+    @property
+    def depth(self) -> int:
+        """The deepest level that is computed."""
+        return max(self.levels) + self.parents
+
+
+class Stage(NamedTuple):
+    """A threshold, kept for `limit` iterations or till the change is under tolerance."""
+
+    threshold: float
+    limit: int = 1
+    tolerance: float = 0.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A method, its packets and its thresholds."""
+
+    method: Method
+    packets: Packets
+    stages: tuple[Stage, ...]
+    mu: float
+    momentum: float = 0.0
