@@ -59,11 +59,13 @@ def faintest_step(plane: NDArray[Any]) -> float:
     trim = len(sample) * RANGE_TRIM // 100
     levels = np.unique(sample[trim : len(sample) - trim])
     if len(levels) > LEVELS_COMPARED:
-        return float(max(np.diff(levels).min(), np.ptp(levels * FAINTEST_SHARE)))
-    # So few levels are a drawing's or a blank's, and their spacing is no grey level.
-    if plane.dtype.kind != "f" or not sample.any():
-        return 1.0
-    return float(np.abs(sample).max() * FAINTEST_SHARE)
+        step = max(np.diff(levels).min(), np.ptp(levels * FAINTEST_SHARE))
+    elif plane.dtype.kind == "f":
+        # So few levels are a drawing's or a blank's: their spacing is no grey level.
+        step = np.abs(sample).max(initial=0) * FAINTEST_SHARE
+    else:
+        step = 1
+    return float(step) or 1.0
 
 
 def in_steps(values: NDArray[Any], step: float) -> NDArray[np.float64]:
