@@ -1,14 +1,25 @@
 """Where a layer lies on screen, and which part of it is shown."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.plugin.arrays import Window, full_resolution
+from napari_qwp.plugin.arrays import (
+    Cancel,
+    Window,
+    full_resolution,
+    in_memory,
+    read,
+    replace,
+)
 
 Matrix = NDArray[np.float64]
+
+# napari reads and sends all that is on screen each time that it changes.
+MAX_SHOWN_PIXELS = 2**27
 
 
 def grid_shape(layer: Any) -> tuple[int, ...]:
@@ -37,6 +48,11 @@ def sub_matrix(matrix: Matrix, axes: Any) -> Matrix:
     """Return a homogeneous matrix restricted to some axes, as napari slices it."""
     kept = [*axes, len(matrix) - 1]
     return matrix[np.ix_(kept, kept)]
+
+
+def translation_of(layer: Any, position: Any) -> Any:
+    """Return the `translate` of a layer whose first pixel lies at this position."""
+    return layer.affine.inverse(layer.data_to_world(position))
 
 
 def same_grid(first: Any, second: Any) -> bool:
@@ -105,12 +121,29 @@ class View:
         return all(0 <= i < n for i, n in zip(self.index, self.shape, strict=True))
 
     @property
+    def too_large(self) -> bool:
+        """Whether what is on screen is more than napari can draw without a pyramid."""
+        return math.prod(self.shape[axis] for axis in self.shown) > MAX_SHOWN_PIXELS
+
+    @property
     def window(self) -> Window:
         """The part of the layer that is on screen."""
         return tuple(
             slice(0, self.shape[axis]) if axis in self.shown else slice(i, i + 1)
             for axis, i in enumerate(self.index)
         )
+
+
+def with_slice_read(data: Any, view: View, cancel: Cancel) -> tuple[Any, NDArray[Any]]:
+    """Compute the slice on screen here, or napari would do so on the GUI thread."""
+    if view.too_large:
+        raise ValueError("This plane is too large to show as a layer of its own.")
+    if not view.on_screen:
+        return data, np.zeros(0)
+    shown = read(data, view.window, cancel)
+    if not in_memory(data):
+        data = replace(data, view.window, shown)
+    return data, shown
 
 
 def arrange(array: Any, order: tuple[int, ...]) -> Any:

@@ -12,7 +12,7 @@ from napari_qwp import estimate_error, filled_pixels, inpaint
 from napari_qwp.files.stream import write_zarr
 from napari_qwp.plugin import arrays
 from napari_qwp.plugin.arrays import Window
-from napari_qwp.plugin.geometry import View, arrange, arrange_back
+from napari_qwp.plugin.geometry import View, arrange, arrange_back, with_slice_read
 from napari_qwp.plugin.placement import Placement
 from napari_qwp.plugin.tasks import Task
 from napari_qwp.record import make_record
@@ -20,8 +20,9 @@ from napari_qwp.settings import Settings
 
 # Slices on either side that help to fill the one on screen.
 NEIGHBOURS = 4
-# A larger plane cannot be filled each time that napari draws it.
-MAX_LAZY_PLANE_PIXELS = 2**27
+# Each overview of a giant plane is this much smaller, until one fits a screen.
+OVERVIEW_STEP = 4
+OVERVIEW_SIDE = 2048
 
 
 @dataclass(frozen=True)
@@ -92,21 +93,19 @@ class Job:
     @property
     def needs_a_store(self) -> bool:
         """Whether even a lazy result would be too slow to look at."""
-        shown = math.prod(arrays.shape_of(self.view.window))
-        return self.huge and shown > MAX_LAZY_PLANE_PIXELS
+        return self.huge and self.view.too_large
 
     def run(self, task: Task) -> Outcome:
         """Fill the region. If it is huge, fill what is on screen and the rest lazily."""
+        if self.needs_a_store:
+            raise ValueError(
+                "This is too large for memory. Use Export > Inpaint to zarr."
+            )
         if not self.huge:
             return self._fill(task, lazily=False)
         outcome = self._fill(task, lazily=True)
-        if not self.view.on_screen:
-            return outcome
-        # Otherwise napari would compute this slice on the GUI thread, to draw it.
-        first = arrays.read(outcome.data, self.view.window, task.cancelled)
-        return replace(
-            outcome, data=arrays.replace(outcome.data, self.view.window, first)
-        )
+        data, _ = with_slice_read(outcome.data, self.view, task.cancelled)
+        return replace(outcome, data=data)
 
     def stream(self, task: Task, path: Path) -> Outcome:
         """Fill the region, chunk by chunk, into a new zarr store."""
@@ -120,11 +119,31 @@ class Job:
             cancel=task.cancelled,
         )
         details = {"seconds": time.perf_counter() - start, "store": str(path)}
-        return replace(outcome, data=stored, record=outcome.record | details)
+        data = (
+            self._with_overviews(task, stored, path) if self.needs_a_store else stored
+        )
+        return replace(outcome, data=data, record=outcome.record | details)
+
+    def _with_overviews(self, task: Task, stored: Any, path: Path) -> list[Any]:
+        """Write ever smaller copies beside a store, for napari to draw from afar."""
+        levels = [stored]
+        key = tuple(
+            slice(None, None, OVERVIEW_STEP if axis in self.view.plane else 1)
+            for axis in range(len(self.view.shape))
+        )
+        while max(levels[-1].shape[axis] for axis in self.view.plane) > OVERVIEW_SIDE:
+            name = path.with_name(f"{path.stem}-overview-{len(levels)}.zarr")
+            levels.append(
+                write_zarr(levels[-1][key], name, record={}, cancel=task.cancelled)
+            )
+        return levels
 
     def expected_error(self, task: Task) -> float:
         """Estimate the RMS error of the fill, in the image's units."""
-        image, mask = self._inputs(task, lazily=False)
+        job = replace(self, region=self.view.window) if self.huge else self
+        if job.huge or not (job is self or self.view.on_screen):
+            raise ValueError("This is too large to estimate. Try it on a crop.")
+        image, mask = job._inputs(task, lazily=False)
         if not filled_pixels(
             image, mask, channel_axis=self.settings.channel_axis
         ).any():

@@ -1,13 +1,14 @@
-"""The layers that the plugin adds to a viewer."""
+"""The results, previews and other layers that the plugin shows over a source."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Labels
+from napari.utils import Colormap
 
 from napari_qwp.plugin import origins
-from napari_qwp.plugin.arrays import blank_labels
-from napari_qwp.plugin.geometry import View
+from napari_qwp.plugin.geometry import translation_of
 from napari_qwp.plugin.job import Outcome
 from napari_qwp.plugin.style import (
     MASK_STYLE,
@@ -21,41 +22,9 @@ from napari_qwp.settings import Settings
 FILLED_KEY = f"{RECORD_KEY}_filled"
 MASK_KEY = f"{RECORD_KEY}_mask"
 
-
-def blank_mask(view: View, *, per_slice: bool) -> Any:
-    """Return zeros with the image's axes: for each slice, or one plane for all."""
-    shape = [n if per_slice or a in view.plane else 1 for a, n in enumerate(view.shape)]
-    return blank_labels(tuple(shape), view.plane)
-
-
-def add_mask(viewer: Any, image: Any, data: Any, suffix: str = "mask") -> Any:
-    """Add a mask over an image, with the brush ready.
-
-    `data` has the image's axes. Along those of length 1 it serves every slice.
-    """
-    view = View.of(viewer, image)
-    options = transforms_of(image)
-    shared = [axis for axis in view.across if data.shape[axis] < view.shape[axis]]
-    one_plane = all(data.shape[axis] == 1 for axis in view.across)
-    if shared and one_plane and view.plane == (image.ndim - 2, image.ndim - 1):
-        data, options = _last_plane(data, view), _plane_transforms(image)
-    elif shared:
-        # napari lays a 2D layer along the last two axes, so use one very thick slice.
-        thickness = np.array(
-            [n if a in shared else 1 for a, n in enumerate(view.shape)]
-        )
-        options["scale"] = image.scale * thickness
-        options["translate"] = translation_of(image, (thickness - 1) / 2)
-    mask = Labels(data, name=f"{image.name} {suffix}", **options, **MASK_STYLE)
-    origins.register(mask, "mask", image)
-    viewer.add_layer(mask)
-    mask.mode = "paint"
-    return mask
-
-
-def translation_of(image: Any, position: Any) -> Any:
-    """Return the `translate` of a layer whose first pixel lies at this position."""
-    return image.affine.inverse(image.data_to_world(position))
+_DARKER_TO_BRIGHTER = Colormap(
+    ["#30a0ff", "black", "#ff9020"], name="blue-black-orange"
+)
 
 
 def add_result(
@@ -66,66 +35,108 @@ def add_result(
     words = [source.name, settings["method"].upper()]
     if settings["quality"] != Settings.quality:
         words.append(settings["quality"])
-    options = transforms_of(source) | appearance_of(source)
-    if alone and not is_see_through(source):
-        # An opaque layer on top would hide the image's other channels.
-        options["blending"] = "additive"
-    result = Image(
-        outcome.data,
-        name=" ".join(words),
-        multiscale=isinstance(outcome.data, list),
-        metadata={
-            RECORD_KEY: outcome.record | {"source": source.name},
-            FILLED_KEY: outcome.filled,
-            MASK_KEY: outcome.mask,
-        },
-        **options,
-    )
-    result.contrast_limits_range = source.contrast_limits_range
+    result = _image_like(source, outcome.data, " ".join(words), alone=alone)
+    result.metadata = {
+        RECORD_KEY: outcome.record | {"source": source.name},
+        FILLED_KEY: outcome.filled,
+        MASK_KEY: outcome.mask,
+    }
     if is_see_through(result):
         for layer in [source, *origins.made_from(viewer, [source], "result")]:
             layer.visible = False
     origins.register(result, "result", source, run)
-    return viewer.add_layer(result)
+    return _add(viewer, result)
 
 
-def add_filled(viewer: Any, result: Any) -> Any:
+def uncover(viewer: Any, deleted: Any) -> None:
+    """Show what a deleted see-through result had hidden."""
+    source = origins.source_of(deleted)
+    if origins.role_of(deleted) != "result" or source not in viewer.layers:
+        return
+    under = [source, *origins.made_from(viewer, [source], "result")]
+    if deleted.visible and not any(layer.visible for layer in under):
+        under[-1].visible = True
+
+
+def make_preview(
+    source: Any, plane: Any, index: tuple[int, ...], *, alone: bool
+) -> Any:
+    """Return a layer for one slice of a source, which looks like it."""
+    preview = _image_like(source, plane, f"{source.name} preview", alone=alone)
+    preview.translate = translation_of(source, index)
+    preview.visible = True
+    origins.register(preview, "preview", source)
+    return preview
+
+
+def add_difference(viewer: Any, result: Any, data: Any, limit: float) -> Any:
+    """Add what a result changed: orange where it is brighter, blue where darker."""
+    layer = Image(
+        data,
+        name=f"{result.name} difference",
+        rgb=False,
+        colormap=_DARKER_TO_BRIGHTER,
+        contrast_limits=(-limit, limit),
+        visible=False,
+        **transforms_of(result),
+    )
+    origins.register(layer, "difference", origins.source_of(result))
+    return _add(viewer, layer)
+
+
+def add_filled(viewer: Any, result: Any, filled: Any) -> Any:
     """Add a Labels layer of the pixels that a result made up."""
-    filled = result.metadata[FILLED_KEY].astype(np.uint8)
     layer = Labels(
-        filled, name=f"{result.name} filled", **transforms_of(result), **MASK_STYLE
+        filled,
+        name=f"{result.name} filled",
+        visible=False,
+        **transforms_of(result),
+        **MASK_STYLE,
     )
     origins.register(layer, "filled", origins.source_of(result))
-    return viewer.add_layer(layer)
+    return _add(viewer, layer)
 
 
 def raise_mask(viewer: Any, mask: Any, sources: list[Any]) -> None:
-    """Show a mask above the results that cover it, so that strokes can be seen."""
+    """Move a mask above the layers that cover it, so that strokes can be seen."""
     layers = viewer.layers
-    covering = origins.made_from(viewer, sources, "result", "difference")
-    if covering and layers.index(covering[-1]) > layers.index(mask):
-        layers.move(layers.index(mask), layers.index(covering[-1]) + 1)
-        mask.visible = True
+    covering = sources + origins.made_from(viewer, sources, *origins.OVER_SOURCE)
+    top = max(map(layers.index, covering), default=-1)
+    if top > layers.index(mask):
+        with keeping_selection(viewer):
+            layers.move(layers.index(mask), top + 1)
 
 
-def _last_plane(data: Any, view: View) -> Any:
-    if isinstance(data, np.ndarray):
-        return data.reshape(data.shape[-2:])
-    plane = blank_labels(data.shape[-2:], (0, 1))
-    if data.nchunks_initialized:
-        plane[...] = data[(0,) * len(view.across)]
-    return plane
+@contextmanager
+def keeping_selection(viewer: Any) -> Iterator[None]:
+    """Select again what was selected, with its tool, after layers come or go."""
+    selection = viewer.layers.selection
+    before = list(selection)
+    try:
+        yield
+    finally:
+        kept = [layer for layer in before if layer in viewer.layers]
+        if len(kept) == 1:
+            selection.active = kept[0]
+        elif kept:
+            selection.clear()
+            selection.update(kept)
 
 
-def _plane_transforms(image: Any) -> dict[str, Any]:
-    options = {
-        name: getattr(image, name)[-2:]
-        for name in ("scale", "translate", "units", "axis_labels")
-    }
-    origin = np.array(image.data_to_world(np.zeros(image.ndim)))
-    steps = [image.data_to_world(step) - origin for step in np.eye(image.ndim)[-2:]]
-    # Whatever rotation, shear and affine do within the plane goes into one affine.
-    affine = np.eye(3)
-    affine[:2, :2] = np.transpose(steps)[-2:] / options["scale"]
-    affine[:2, 2] = origin[-2:] - affine[:2, :2] @ options["translate"]
-    return options | {"affine": affine}
+def _image_like(source: Any, data: Any, name: str, *, alone: bool) -> Any:
+    options = transforms_of(source) | appearance_of(source)
+    if alone and not is_see_through(source):
+        # An opaque layer on top would hide the image's other channels.
+        options["blending"] = "additive"
+    layer = Image(
+        data, name=name, multiscale=isinstance(data, list), visible=False, **options
+    )
+    layer.contrast_limits_range = source.contrast_limits_range
+    layer.contrast_limits = source.contrast_limits
+    return layer
+
+
+def _add(viewer: Any, hidden: Any) -> Any:
+    """Show a layer only once it knows the slice, or it would compute its first too."""
+    viewer.add_layer(hidden).visible = True
+    return hidden

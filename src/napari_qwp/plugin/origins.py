@@ -9,6 +9,8 @@ from napari.layers import Image
 from napari_qwp.plugin.geometry import same_grid
 
 Role = Literal["mask", "result", "preview", "difference", "filled"]
+# The Image layers that hide their source.
+OVER_SOURCE: tuple[Role, ...] = ("result", "preview", "difference")
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """How the layers that the plugin makes look, and where they lie."""
 
+from contextlib import ExitStack
 from typing import Any
 
 # See-through enough to show the damage that is being painted over.
 MASK_STYLE: dict[str, Any] = {"opacity": 0.5}
+CONTRAST = ("contrast_limits", "gamma")
 
 _TRANSFORMS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 _APPEARANCE = (
@@ -36,3 +38,16 @@ def is_see_through(layer: Any) -> bool:
     has_alpha = layer.rgb and layer.data.shape[-1] == 4
     covers = layer.blending.startswith(("translucent", "opaque"))
     return bool(has_alpha or layer.opacity < 1 or not covers)
+
+
+def set_for_now(undo: ExitStack, owner: Any, **values: Any) -> None:
+    """Set attributes until a stack is closed. One changed meanwhile is left alone."""
+    for name, value in values.items():
+        if (before := getattr(owner, name)) != value:
+            setattr(owner, name, value)
+            undo.callback(_put_back, owner, name, before, getattr(owner, name))
+
+
+def _put_back(owner: Any, name: str, before: Any, meanwhile: Any) -> None:
+    if getattr(owner, name) == meanwhile:
+        setattr(owner, name, before)

@@ -8,9 +8,11 @@ from typing import Any
 
 from napari.qt.threading import create_worker
 
-from napari_qwp.pipeline.api import Cancelled, warm_up
+from napari_qwp.pipeline.api import warm_up
+from napari_qwp.pipeline.cancel import Cancelled, check_cancel
 
 _log = logging.getLogger(__name__)
+_WAIT_SECONDS = 0.05
 
 
 class Task:
@@ -119,3 +121,10 @@ def warm_kernels() -> threading.Thread:
     thread = threading.Thread(target=warm_up, name="napari-qwp warm-up")
     thread.start()
     return thread
+
+
+def wait_for_kernels(task: Task) -> None:
+    """Wait in a worker for the warm-up, since compiling cannot be cancelled."""
+    while warm_kernels().is_alive():
+        check_cancel(task.cancelled)
+        warm_kernels().join(_WAIT_SECONDS)

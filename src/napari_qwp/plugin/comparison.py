@@ -1,0 +1,105 @@
+"""Ways to see a source and its results, each of which can be undone."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from napari.experimental import layers_linked
+
+from napari_qwp.plugin import origins
+from napari_qwp.plugin.geometry import View
+from napari_qwp.plugin.layers import keeping_selection
+from napari_qwp.plugin.style import CONTRAST, set_for_now
+
+Cell = list[Any]
+
+# Up to this many cells stand in one row; more are laid out as a square.
+MAX_IN_A_ROW = 3
+GAP_PIXELS = 4
+LABEL_POINTS = 11
+
+
+def cells_of(viewer: Any, sources: list[Any]) -> list[Cell]:
+    """Return the sources, then the results of each run that covered them all."""
+    runs: dict[object, dict[Any, Any]] = {}
+    for result in origins.made_from(viewer, sources, "result"):
+        runs.setdefault(origins.run_of(result), {})[origins.source_of(result)] = result
+    return [sources] + [
+        [results[source] for source in sources]
+        for results in runs.values()
+        if len(results) == len(sources)
+    ]
+
+
+def side_by_side(viewer: Any, cells: list[Cell]) -> ExitStack:
+    """Show each cell in a labelled view of its own, until the stack is closed."""
+    compared = [layer for cell in cells for layer in cell]
+    camera, grid = viewer.scene.camera, viewer.canvas.grid
+    with ExitStack() as undo:
+        undo.callback(camera.update, {"center": camera.center, "zoom": camera.zoom})
+        center, field = camera.center, _view_size(viewer) / camera.zoom
+        undo.enter_context(keeping_selection(viewer))
+        undo.callback(_reorder, viewer, list(viewer.layers))
+        # napari fills the grid by position in the list, whatever a layer is.
+        _reorder(viewer, compared)
+        for layer in viewer.layers:
+            set_for_now(undo, layer, visible=layer in compared)
+        for layer in compared:
+            set_for_now(undo, layer.name_overlay, font_size=LABEL_POINTS, visible=True)
+        for source, *results in zip(*cells, strict=True):
+            _link_contrast(undo, source, results)
+        set_for_now(
+            undo,
+            grid,
+            stride=len(cells[0]),
+            shape=(1, -1) if len(cells) <= MAX_IN_A_ROW else (-1, -1),
+            spacing=GAP_PIXELS,
+            enabled=True,
+        )
+        viewer.layers.selection.active = cells[0][0]
+        _frame(viewer, cells[0][0], center, field)
+        return undo.pop_all()
+
+
+def original_only(viewer: Any, sources: list[Any], mask: Any) -> ExitStack:
+    """Show the sources with nothing of the plugin's over them, until closed."""
+    undo = ExitStack()
+    for source in sources:
+        over = origins.made_from(viewer, [source], *origins.OVER_SOURCE, "filled")
+        # A channel that the user has switched off stays off.
+        if any(layer.visible for layer in over):
+            set_for_now(undo, source, visible=True)
+        for layer in over:
+            set_for_now(undo, layer, visible=False)
+    if mask is not None:
+        set_for_now(undo, mask, visible=False)
+    return undo
+
+
+def _reorder(viewer: Any, first: list[Any]) -> None:
+    """Move those of these layers that still exist to the bottom, in this order."""
+    layers = viewer.layers
+    for place, layer in enumerate(layer for layer in first if layer in layers):
+        if layers.index(layer) != place:
+            layers.move(layers.index(layer), place)
+
+
+def _link_contrast(undo: ExitStack, source: Any, results: list[Any]) -> None:
+    looks = {name: getattr(source, name) for name in CONTRAST}
+    for result in results:
+        set_for_now(undo, result, **looks)
+    undo.enter_context(layers_linked([source, *results], CONTRAST))
+
+
+def _view_size(viewer: Any) -> Any:
+    return np.array(viewer.canvas.viewbox_size(viewer.layers), float)
+
+
+def _frame(viewer: Any, source: Any, center: Any, field: Any) -> None:
+    """Fit the image to a cell; but if the user had zoomed in, stay on that detail."""
+    camera = viewer.scene.camera
+    viewer.fit_to_view(layers=[source])
+    extent = np.ptp(source.extent.world, axis=0)[list(View.of(viewer, source).plane)]
+    if viewer.dims.ndisplay == 2 and (field < extent).all():
+        camera.center = center
+        camera.zoom = _view_size(viewer).min() / field.min()

@@ -1,0 +1,138 @@
+"""magicgui's and superqt's widgets, set up for a narrow dock."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+from superqt import QCollapsible
+
+# Amber that can be read on both the dark and the light theme.
+WARNING_STYLE = "color: #c97a00; font-weight: bold;"
+SPACING = 4
+
+
+class Message(Label):
+    """A wrapping line of plain text that takes no room while it is empty."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        # Layer and file names end up here, and must not be read as markup.
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setTextInteractionFlags(
+            Qt.TextInteractionFlag.TextSelectableByMouse
+        )
+        self.native.setWordWrap(True)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
+        self.hide()
+
+    def say(self, text: str, *, warn: bool = False) -> None:
+        """Show a text, or with an empty one, nothing."""
+        style = WARNING_STYLE if warn else ""
+        if style != self.native.styleSheet():
+            self.native.setStyleSheet(style)
+        self.value = text
+        self.visible = bool(text)
+
+
+def button(
+    text: str, tooltip: str, action: Callable[[], object] | None = None
+) -> PushButton:
+    """Return a button that leaves the keyboard with the canvas when it is clicked."""
+    made = PushButton(text=text, tooltip=tooltip)
+    # Otherwise Space, napari's key for panning, would press it again.
+    made.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    if action is not None:
+        made.clicked.connect(action, max_args=0)
+    return made
+
+
+def toggle(text: str, tooltip: str, action: Callable[[bool], object]) -> PushButton:
+    """Return a button that stays down."""
+    made = button(text, tooltip)
+    made.native.setCheckable(True)
+    made.changed.connect(action)
+    return made
+
+
+def drop_down(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
+    """Return a drop-down whose longest entry does not widen the dock."""
+    made = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    made.native.setSizeAdjustPolicy(
+        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    made.native.setMinimumContentsLength(6)
+    return made
+
+
+def offer(box: ComboBox, choices: Sequence[tuple[str, Any]], value: Any) -> None:
+    """Set a drop-down's entries and its value, quietly."""
+    with box.changed.blocked():
+        shown = [box.native.itemText(row) for row in range(box.native.count())]
+        if list(zip(shown, box.choices, strict=True)) != list(choices):
+            box.native.clear()
+            box.choices = choices
+        if value in box.choices:
+            box.value = value
+
+
+def text_box(label: str, tooltip: str, placeholder: str = "auto") -> LineEdit:
+    """Return a box for numbers that may be left empty."""
+    made = LineEdit(label=label, tooltip=tooltip)
+    made.native.setPlaceholderText(placeholder)
+    return made
+
+
+def row(*widgets: Widget, label: str = "") -> Container[Widget]:
+    """Put widgets side by side."""
+    made = _container(widgets, layout="horizontal", labels=False)
+    made.label = label or " "
+    return made
+
+
+def column(*widgets: Widget) -> Container[Widget]:
+    """Put widgets under one another, at full width."""
+    return _container(widgets, labels=False)
+
+
+def form(*widgets: Widget) -> Container[Widget]:
+    """Put widgets under one another, each beside its label."""
+    return _container(widgets, labels=True)
+
+
+def section(title: str, tooltip: str, content: Widget) -> QCollapsible:
+    """Fold a widget away under a title."""
+    # superqt draws its arrows once, in one theme's colour; text follows the theme.
+    blank = QIcon()
+    made = QCollapsible(f"▸ {title}", expandedIcon=blank, collapsedIcon=blank)
+    header = made.toggleButton()
+    header.setToolTip(tooltip)
+    header.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    made.setObjectName(title)
+    made.setDuration(0)
+    made.addWidget(content.native)
+    for part in (made, made.content()):
+        if (layout := part.layout()) is not None:
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(SPACING)
+    made.toggled.connect(lambda on: header.setText(f"{'▾' if on else '▸'} {title}"))
+    return made
+
+
+def soon(parent: Any, action: Callable[[], object]) -> QTimer:
+    """Return a timer that acts once napari has finished the change it is making."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    return timer
+
+
+def _container(widgets: Sequence[Widget], **options: Any) -> Container[Widget]:
+    made: Container[Widget] = Container(widgets=widgets, **options)
+    made.margins = (0, 0, 0, 0)
+    made.native.layout().setSpacing(SPACING)
+    return made

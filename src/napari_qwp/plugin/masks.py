@@ -1,0 +1,71 @@
+"""New Labels layers that lie exactly over an image."""
+
+import math
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+
+from napari_qwp.plugin import origins
+from napari_qwp.plugin.arrays import blank_labels
+from napari_qwp.plugin.geometry import View, translation_of
+from napari_qwp.plugin.style import MASK_STYLE, transforms_of
+
+# napari draws a Labels plane as one texture, and most graphics cards stop here.
+MAX_MASK_SIDE = 16384
+
+
+def blank_mask(view: View, *, per_slice: bool) -> Any:
+    """Return zeros with the image's axes: for each slice, or one plane for all."""
+    step = math.ceil(max(view.shape[axis] for axis in view.plane) / MAX_MASK_SIDE)
+    shape = [length if per_slice else 1 for length in view.shape]
+    for axis in view.plane:
+        shape[axis] = math.ceil(view.shape[axis] / step)
+    return blank_labels(tuple(shape), view.plane)
+
+
+def add_mask(viewer: Any, image: Any, data: Any, suffix: str = "mask") -> Any:
+    """Add a mask over an image, with the brush ready.
+
+    `data` has the image's axes, and is stretched over it: along an axis of length 1
+    it serves every slice.
+    """
+    view = View.of(viewer, image)
+    stretch = np.divide(view.shape, data.shape)
+    one_plane = view.stack_axes and all(data.shape[a] == 1 for a in view.across)
+    if one_plane and view.plane == (image.ndim - 2, image.ndim - 1):
+        data, options = _last_plane(data), _plane_transforms(image, stretch[-2:])
+    else:
+        # napari lays a 2D layer along the last two axes only. In any other plane, one
+        # very thick slice does the same job.
+        options = transforms_of(image)
+        if (stretch != 1).any():
+            options["scale"] = image.scale * stretch
+            options["translate"] = translation_of(image, (stretch - 1) / 2)
+    mask = Labels(data, name=f"{image.name} {suffix}", **options, **MASK_STYLE)
+    origins.register(mask, "mask", image)
+    viewer.add_layer(mask)
+    mask.mode = "paint"
+    return mask
+
+
+def _last_plane(data: Any) -> Any:
+    if isinstance(data, np.ndarray):
+        return data.reshape(data.shape[-2:])
+    return np.asarray(data[(0,) * (data.ndim - 2)])
+
+
+def _plane_transforms(image: Any, stretch: Any) -> dict[str, Any]:
+    options = {
+        name: getattr(image, name)[-2:]
+        for name in ("scale", "translate", "units", "axis_labels")
+    }
+    origin = np.array(image.data_to_world(np.zeros(image.ndim)))
+    steps = [image.data_to_world(step) - origin for step in np.eye(image.ndim)[-2:]]
+    # Whatever rotation, shear and affine do within the plane goes into one affine.
+    affine = np.eye(3)
+    affine[:2, :2] = np.transpose(steps)[-2:] / options["scale"]
+    affine[:2, 2] = origin[-2:] - affine[:2, :2] @ options["translate"]
+    options["translate"] = options["translate"] + options["scale"] * (stretch - 1) / 2
+    options["scale"] = options["scale"] * stretch
+    return options | {"affine": affine}

@@ -1,0 +1,132 @@
+"""The controls for the settings that do not depend on the layers."""
+
+from dataclasses import fields
+from typing import Any
+
+from magicgui.widgets import CheckBox, SpinBox
+from psygnal import Signal
+
+from napari_qwp.cli.flags import number_or_word, spell
+from napari_qwp.plugin import saved
+from napari_qwp.plugin.controls import button, column, drop_down, form, row, text_box
+from napari_qwp.settings import (
+    MAX_GROW,
+    MAX_ORDER,
+    METHODS,
+    MIN_ORDER,
+    QUALITIES,
+    Settings,
+    Tuning,
+    describe,
+)
+
+_NOISE_CHOICES = [("Keep", "keep"), ("Remove (auto)", "auto"), ("Remove:", "given")]
+_LISTS = ("levels", "windows", "weights")
+
+
+class SettingsPanel:
+    """Shows the remembered settings, and remembers each valid change."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self.quality = drop_down("Quality", describe("quality"), QUALITIES)
+        self.method = drop_down(
+            "Method", describe("method"), [(name.upper(), name) for name in METHODS]
+        )
+        self.order = SpinBox(
+            label="Spline order", tooltip=describe("order"), value=Settings.order
+        )
+        self.order.range = (MIN_ORDER, MAX_ORDER)
+        self.levels = text_box("Levels", describe("levels"), "auto, or such as 3, 4")
+        self.noise = drop_down(
+            "Noise",
+            "Keep leaves every pixel outside the mask as it is. Remove denoises the "
+            "whole image, by a measured amount or one that you give.",
+            _NOISE_CHOICES,
+        )
+        self.sigma = text_box("Noise", describe("sigma"), "deviation")
+        self.grow = SpinBox(label="Grow mask", tooltip=describe("grow"), max=MAX_GROW)
+        self.grow.native.setSuffix(" px")
+        self.grain = CheckBox(text="Match the grain", tooltip=describe("grain"))
+        self.numbers = {
+            name: text_box(name.replace("_", " ").capitalize(), describe(name))
+            for name in ("seed", "workers", *(entry.name for entry in fields(Tuning)))
+        }
+        self.numbers["seed"].native.setPlaceholderText(str(Settings.seed))
+        self.restore = button(
+            "Restore Defaults",
+            "Put every setting back as it was at first.",
+            self._reset,
+        )
+        self.rows = [
+            self.quality,
+            self.method,
+            self.order,
+            self.levels,
+            row(self.noise, self.sigma, label="Noise"),
+            row(self.grow, self.grain, label="Grow mask"),
+        ]
+        self.advanced = column(self.restore, form(*self.numbers.values()))
+        self._showing = False
+        self.show(saved.load())
+        for control in (*self._direct().values(), *self._typed().values(), self.noise):
+            control.changed.connect(self._on_change)
+
+    def value(self) -> Settings:
+        """Return the settings shown, or raise the error that says what is wrong."""
+        values = {name: control.value for name, control in self._direct().items()}
+        for name, control in self._typed().items():
+            text = control.value.strip()
+            if name != "sigma" and text.lower() not in ("", "auto"):
+                values[name] = _parse(name, text)
+        if self.noise.value == "auto":
+            values["sigma"] = "auto"
+        elif self.noise.value == "given":
+            if not self.sigma.value.strip():
+                raise ValueError("type the deviation of the noise, or choose auto")
+            values["sigma"] = _parse("sigma", self.sigma.value)
+        tuning = {
+            e.name: values.pop(e.name) for e in fields(Tuning) if e.name in values
+        }
+        return Settings(**values, tuning=Tuning(**tuning) if tuning else None)
+
+    def show(self, settings: Settings) -> None:
+        """Set every control."""
+        given = settings.changed() | (settings.tuning or Tuning()).given()
+        self._showing = True
+        for name, control in self._direct().items():
+            control.value = getattr(settings, name)
+        for name, control in self._typed().items():
+            value = given.get(name, "auto")
+            control.value = "" if value == "auto" else spell(value)
+        self.noise.value = {0: "keep", "auto": "auto"}.get(settings.sigma, "given")
+        self._showing = False
+        self._on_change()
+
+    def _direct(self) -> dict[str, Any]:
+        names = ("quality", "method", "order", "grow", "grain")
+        return {name: getattr(self, name) for name in names}
+
+    def _typed(self) -> dict[str, Any]:
+        return {"levels": self.levels, "sigma": self.sigma, **self.numbers}
+
+    def _reset(self) -> None:
+        self.show(Settings())
+
+    def _on_change(self) -> None:
+        if self._showing:
+            return
+        self.sigma.visible = self.noise.value == "given"
+        try:
+            saved.save(self.value())
+        except (TypeError, ValueError):
+            pass  # The widget says what is wrong; the last valid settings stay saved.
+        finally:
+            self.changed.emit()
+
+
+def _parse(name: str, text: str) -> Any:
+    if name in _LISTS:
+        return tuple(map(number_or_word, text.replace(",", " ").split()))
+    return number_or_word(text)

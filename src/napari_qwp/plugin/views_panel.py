@@ -1,0 +1,117 @@
+"""The Side by side toggle, and the button and key that show the original."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from psygnal import Signal
+
+from napari_qwp.plugin import origins
+from napari_qwp.plugin.comparison import Cell, cells_of, original_only, side_by_side
+from napari_qwp.plugin.controls import button, row, toggle
+from napari_qwp.plugin.inputs_panel import InputsPanel
+
+ORIGINAL_KEY = "H"
+
+
+class ViewsPanel:
+    """Rearranges the viewer for a while, and puts it back."""
+
+    about_to_change = Signal()
+    changed = Signal()
+
+    def __init__(self, viewer: Any, inputs: InputsPanel) -> None:
+        self._viewer, self._inputs = viewer, inputs
+        self._cells: list[Cell] = []
+        self._present: set[Any] = set()
+        self._comparison = ExitStack()
+        self._holding: ExitStack | None = None
+        self.side_by_side = toggle(
+            "Side by side",
+            "Show the image and its results next to each other, with pan, zoom, slice "
+            "and contrast linked. Press again to go back.",
+            self._on_toggle,
+        )
+        self.original = button(
+            f"Hold for original ({ORIGINAL_KEY})",
+            f"Hold this, or the {ORIGINAL_KEY} key, to see the image as it was.",
+        )
+        self.original.native.pressed.connect(self._hold)
+        self.original.native.released.connect(self._release)
+        self.box = row(self.side_by_side, self.original)
+        self._binding = ExitStack()
+        # If the user has bound the key, it stays theirs.
+        with suppress(ValueError):
+            viewer.bind_key(ORIGINAL_KEY, self._on_key)
+            self._binding.callback(viewer.bind_key, ORIGINAL_KEY, None, overwrite=True)
+
+    @property
+    def active(self) -> bool:
+        """Whether the viewer is rearranged."""
+        return bool(self._cells) or self._holding is not None
+
+    def follow_layers(self) -> None:
+        """Keep the comparison up to date. It ends when another layer is opened."""
+        cells = self._wanted_cells()
+        self.side_by_side.enabled = bool(cells)
+        sources = self._inputs.sources()
+        covered = origins.made_from(self._viewer, sources, *origins.OVER_SOURCE)
+        self.original.enabled = bool(covered) and not self._cells
+        if not self._cells:
+            return
+        if not cells or not self._present.issuperset(self._viewer.layers):
+            self.compare(False)
+        elif cells != self._cells or not self._in_place():
+            self._on_toggle(True)
+
+    def compare(self, on: bool) -> None:
+        """Switch the side-by-side view on or off."""
+        with self.side_by_side.changed.blocked():
+            self.side_by_side.value = on
+        self._on_toggle(on)
+
+    def close(self) -> None:
+        """Put the viewer back, and give up the key."""
+        self.compare(False)
+        self._binding.close()
+
+    def _wanted_cells(self) -> list[Cell]:
+        image = self._inputs.image.value
+        if image is None:
+            return []
+        for sources in (self._inputs.sources(), [image]):
+            if len(cells := cells_of(self._viewer, sources)) > 1:
+                return cells
+        return []
+
+    def _in_place(self) -> bool:
+        compared = [layer for cell in self._cells for layer in cell]
+        return list(self._viewer.layers)[: len(compared)] == compared
+
+    def _on_toggle(self, on: bool) -> None:
+        self._release()
+        self._cells, self._present = [], set()
+        self._comparison.close()
+        if on and (cells := self._wanted_cells()):
+            self.about_to_change.emit()
+            self._comparison = side_by_side(self._viewer, cells)
+            self._cells, self._present = cells, set(self._viewer.layers)
+        self.changed.emit()
+
+    def _hold(self) -> None:
+        if not self.active:
+            self.about_to_change.emit()
+            self._holding = original_only(
+                self._viewer, self._inputs.sources(), self._inputs.mask.value
+            )
+
+    def _release(self) -> None:
+        holding, self._holding = self._holding, None
+        if holding is not None:
+            holding.close()
+            self.changed.emit()
+
+    def _on_key(self, viewer: object) -> Iterator[None]:
+        self._hold()
+        yield
+        self._release()

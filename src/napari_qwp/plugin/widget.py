@@ -1,0 +1,248 @@
+"""The Inpaint dock widget, which lays out the panels and keeps them in step."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QFrame, QScrollArea
+
+from napari_qwp.plugin import layers, masks, runs
+from napari_qwp.plugin.controls import Message, button, column, form, row, section, soon
+from napari_qwp.plugin.defects_panel import DefectsPanel
+from napari_qwp.plugin.geometry import View
+from napari_qwp.plugin.inputs import Inputs
+from napari_qwp.plugin.inputs_panel import InputsPanel
+from napari_qwp.plugin.live import Live
+from napari_qwp.plugin.results_panel import ResultsPanel
+from napari_qwp.plugin.runner import Runner
+from napari_qwp.plugin.settings_panel import SettingsPanel
+from napari_qwp.plugin.tasks import explain, warm_kernels
+from napari_qwp.plugin.views_panel import ViewsPanel
+from napari_qwp.plugin.watch import GEOMETRY_EVENTS, PAINT_EVENTS, Watch, events_of
+from napari_qwp.settings import METHODS, Method, Settings
+
+DOCK_SIZE = (350, 700)
+MARGIN = 6
+DENOISING = "Removing noise also changes the pixels outside the mask."
+
+
+class InpaintWidget(QScrollArea):
+    """Paint over damage, fill it, and compare.
+
+    Parameters
+    ----------
+    napari_viewer : napari.Viewer
+        The viewer whose layers it works on.
+    """
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        # Through napari's proxy a layer has no identity, and cannot be a weak key.
+        self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._closed = False
+        self._last_active = viewer.layers.selection.active
+        warm_kernels()
+        self.inputs = InputsPanel(viewer)
+        self.settings = SettingsPanel()
+        self.runner = Runner(viewer)
+        self.live = Live(viewer)
+        self.views = ViewsPanel(viewer, self.inputs)
+        self.defects = DefectsPanel(viewer, self.inputs, self.runner)
+        self.results = ResultsPanel(viewer, self.inputs, self.settings, self.runner)
+        self.inpaint = button(
+            "Inpaint", "Fill what is painted, into a new layer.", self._inpaint
+        )
+        self.live_fill = CheckBox(
+            text="Live fill",
+            tooltip="Fill each stroke as you paint, in a preview of the slice on "
+            "screen. It uses the fast quality, and does not denoise.",
+        )
+        self.warning, self.hint = Message(), Message()
+        self._lay_out()
+        self._timer = soon(self, self._catch_up)
+        self._viewer_watch = Watch(self._timer.start)
+        self._layer_watch = Watch(self._timer.start)
+        self._connect()
+        self.inputs.choose_first()
+        self._check()
+
+    def sizeHint(self) -> QSize:
+        """Ask for a laptop's dock."""
+        return QSize(*DOCK_SIZE)
+
+    def changeEvent(self, event: QEvent | None) -> None:
+        """Shut down when the dock is closed: napari only takes the widget out of it."""
+        orphaned = event is not None and event.type() == QEvent.Type.ParentChange
+        if orphaned and self.parent() is None:
+            self._shut_down()
+        super().changeEvent(event)
+
+    def _lay_out(self) -> None:
+        self.inpaint.native.setStyleSheet("font-weight: bold; padding: 6px;")
+        self.live_fill.max_width = self.live_fill.native.sizeHint().width() + 4 * MARGIN
+        self._content = column(
+            form(*self.inputs.rows, *self.settings.rows),
+            self.warning,
+            row(self.inpaint, self.live_fill),
+            self.hint,
+            self.runner.box,
+            self.views.box,
+        )
+        self._content.margins = (MARGIN,) * 4
+        layout = self._content.native.layout()
+        for title, tooltip, box in (
+            ("Find defects", "Mark a camera's faults automatically.", self.defects.box),
+            ("Compare", "See how far to trust a fill.", self.results.compare_box),
+            ("Export", "Repeat this work outside the viewer.", self.results.export_box),
+            ("Advanced", "The paper's free parameters.", self.settings.advanced),
+        ):
+            layout.addWidget(section(title, tooltip, box))
+        layout.addStretch()
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setWidgetResizable(True)
+        self.setWidget(self._content.native)
+
+    def _connect(self) -> None:
+        viewer, results = self._viewer, self.results
+        for source in (self.inputs, self.settings, self.runner):
+            source.changed.connect(self._on_choice)
+        self.inputs.mask_requested.connect(self._add_mask)
+        self.live_fill.changed.connect(self._catch_up, max_args=0)
+        self.live.failed.connect(self._on_live_failure)
+        self.views.about_to_change.connect(self.live.pause)
+        self.views.changed.connect(self._on_choice)
+        results.both_methods_requested.connect(lambda: self._inpaint(METHODS))
+        results.store_requested.connect(lambda path: self._inpaint(store=path))
+        results.estimate_requested.connect(self._estimate)
+        for emitter in self._list_events():
+            emitter.connect(self._on_layers)
+        self._viewer_watch.follow(
+            events_of([viewer.dims], "point", "order", "ndisplay", "axis_labels")
+            + events_of([viewer.layers.selection], "active")
+        )
+
+    def _list_events(self) -> list[Any]:
+        names = ("inserted", "removed", "reordered", "renamed")
+        return events_of([self._viewer.layers], *names)
+
+    def _shut_down(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        for emitter in self._list_events():
+            emitter.disconnect(self._on_layers)
+        self._viewer_watch.stop()
+        self._layer_watch.stop()
+        self._timer.stop()
+        self.runner.cancel()
+        self.views.close()
+        self.live.stop()
+        self.results.scores.follow(None)
+        self.inputs.forget()
+
+    def _on_layers(self, event: Any) -> None:
+        if event.type == "removed" and not self.views.active:
+            layers.uncover(self._viewer, event.value)
+        self.inputs.follow_layers()
+        self._on_choice()
+
+    def _on_choice(self) -> None:
+        if not self._closed:
+            self._check()
+            self._timer.start()
+
+    def _chosen(self) -> tuple[Inputs, Settings]:
+        inputs, settings = self.inputs.value(), self.settings.value()
+        inputs.check(settings)
+        return inputs, settings
+
+    def _check(self) -> None:
+        """Enable what can be done, and say why anything cannot. Layers are untouched."""
+        self.inputs.follow_view()
+        can_run = not self.runner.busy
+        try:
+            inputs, settings = self._chosen()
+            self.hint.say(" ".join(inputs.notes(self._viewer, settings)))
+        except (TypeError, ValueError) as error:
+            self.hint.say(explain(error), warn=True)
+            can_run = False
+        self.warning.say(DENOISING * (self.settings.noise.value != "keep"), warn=True)
+        self.inpaint.enabled = can_run
+        self.results.enable(can_run=can_run)
+        has_image = self.inputs.image.value is not None
+        self.defects.find.enabled = has_image and not self.runner.busy
+        self.live_fill.enabled = has_image or self.live_fill.value
+
+    def _catch_up(self) -> None:
+        """Bring the layers in step too, which is safe only outside napari's events."""
+        if self._closed:
+            return
+        mask, sources = self.inputs.mask.value, self.inputs.sources()
+        self._layer_watch.follow(
+            events_of([mask, *sources], *GEOMETRY_EVENTS)
+            + events_of([mask], *PAINT_EVENTS)
+        )
+        self._check()
+        self.results.scores.follow(self.inputs.image.value)
+        self.views.follow_layers()
+        if self.live.lost_a_layer:
+            self.live_fill.value = False
+        if self.views.active:
+            return
+        active = self._viewer.layers.selection.active
+        if mask is not None and active is mask and self._last_active is not mask:
+            layers.raise_mask(self._viewer, mask, sources)
+        self._last_active = active
+        self._update_live()
+
+    def _update_live(self) -> None:
+        if not self.live_fill.value:
+            self.live.stop()
+            return
+        try:
+            self.live.update(self.inputs.value(), self.settings.value())
+        except (TypeError, ValueError) as error:
+            self.live.stop()
+            self.hint.say(explain(error), warn=True)
+
+    def _on_live_failure(self, message: str) -> None:
+        self.live_fill.value = False
+        self.runner.status.say(f"Live fill has stopped. {message}", warn=True)
+
+    def _add_mask(self, per_slice: bool) -> None:
+        def add() -> str:
+            self.views.compare(False)
+            image = self.inputs.image.value
+            data = masks.blank_mask(View.of(self._viewer, image), per_slice=per_slice)
+            self.inputs.mask.value = masks.add_mask(self._viewer, image, data)
+            return ""
+
+        self.runner.attempt(add)
+
+    def _inpaint(
+        self, methods: Sequence[Method] = (), store: Path | None = None
+    ) -> None:
+        was_comparing = False
+
+        def make_room() -> None:
+            nonlocal was_comparing
+            was_comparing = self.views.side_by_side.value
+            self.views.compare(False)
+            self.live_fill.value = False
+
+        self.runner.attempt(
+            lambda: runs.start_inpainting(
+                self._viewer,
+                self.runner,
+                *self._chosen(),
+                methods=methods,
+                store=store,
+                before_adding=make_room,
+                after_adding=lambda: self.views.compare(was_comparing or bool(methods)),
+            )
+        )
+
+    def _estimate(self) -> None:
+        self.runner.attempt(lambda: runs.start_estimate(self.runner, *self._chosen()))
