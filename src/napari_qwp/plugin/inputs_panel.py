@@ -67,9 +67,14 @@ class InputsPanel:
             self.neighbours,
         ]
         self.image.changed.connect(self._on_image)
-        for control in self.rows[1:]:
-            if control is not self.rows[3]:
-                control.changed.connect(self.changed.emit, max_args=0)
+        for control in (
+            self.all_channels,
+            self.mask,
+            self.selected_only,
+            self.scope,
+            self.neighbours,
+        ):
+            control.changed.connect(lambda: self.changed.emit())
 
     def choose_first(self) -> None:
         """Start from the selected or topmost image, and a mask that suits it."""

@@ -96,7 +96,7 @@ class Job:
         return self.huge and self.view.too_large
 
     def run(self, task: Task) -> Outcome:
-        """Fill the region. If it is huge, fill what is on screen and the rest lazily."""
+        """Fill the region; if it is huge, what is on screen, and the rest lazily."""
         if self.needs_a_store:
             raise ValueError(
                 "This is too large for memory. Use Export > Inpaint to zarr."

@@ -32,13 +32,13 @@ class ResultsPanel:
         self.both_methods = button(
             "Compare M1 and M2",
             "Run both methods, and show the results side by side.",
-            self.both_methods_requested.emit,
+            lambda: self.both_methods_requested.emit(),
         )
         self.expected_error = button(
             "Expected error",
             "Hide known pixels in holes like yours, restore them, and measure how far "
             "off they come out.",
-            self.estimate_requested.emit,
+            lambda: self.estimate_requested.emit(),
         )
         self.difference = button(
             "Difference",
@@ -53,7 +53,7 @@ class ResultsPanel:
         self.scores = ScoreTable(viewer)
         self.copy_python = button(
             "Copy as Python",
-            "Copy the code that repeats the result, or with none, applies the settings.",
+            "Copy the code that repeats the result. With none, it has the settings.",
             lambda: runner.attempt(self._copy_python),
         )
         self.copy_command = button(
@@ -97,7 +97,7 @@ class ResultsPanel:
         after, before = map(arrays.full_resolution, (result, source))
         if tuple(after.shape) != tuple(before.shape):
             raise ValueError(
-                f"The result {after.shape} and its source {before.shape} differ in shape."
+                f"The result is {after.shape}, but its source is now {before.shape}."
             )
         view = View.of(self._viewer, result)
 

@@ -47,7 +47,6 @@ class SettingsPanel:
         )
         self.sigma = text_box("Noise", describe("sigma"), "deviation")
         self.grow = SpinBox(label="Grow mask", tooltip=describe("grow"), max=MAX_GROW)
-        self.grow.native.setSuffix(" px")
         self.grain = CheckBox(text="Match the grain", tooltip=describe("grain"))
         self.numbers = {
             name: text_box(name.replace("_", " ").capitalize(), describe(name))

@@ -159,7 +159,7 @@ class InpaintWidget(QScrollArea):
         return inputs, settings
 
     def _check(self) -> None:
-        """Enable what can be done, and say why anything cannot. Layers are untouched."""
+        """Enable what can be done and say why not, without touching a layer."""
         self.inputs.follow_view()
         can_run = not self.runner.busy
         try:
