@@ -64,8 +64,8 @@ def store(
     target : Target
         Where to put it. Only the calling thread writes.
     count : dask array, optional
-        A mask of the same shape, counted in the same pass so that the work that
-        the two have in common is done once.
+        A mask of the same shape, or of length 1 along some axes. It is counted in
+        the same pass, so that the work that the two have in common is done once.
     workers : Workers, optional
         By default, one thread for each core.
     progress : callable, optional
@@ -78,12 +78,12 @@ def store(
     int
         The number of true values in `count`.
     """
-    arrays = [array]
+    arrays, counted, repeats = [array], 0, 1
     if count is not None:
+        repeats = array.size // count.size
         ones = tuple((1,) * length for length in array.numblocks)
-        count = count.rechunk(array.chunks)
+        count = da.broadcast_to(count, array.shape).rechunk(array.chunks)
         arrays.append(count.map_blocks(_count, chunks=ones, dtype=np.int64))
-    counted = 0
     run = _Run(optimize(*arrays), workers or Workers(), progress, cancel)
     with closing(run.blocks()) as blocks:
         for where, (pixels, *counts) in zip(
@@ -92,7 +92,7 @@ def store(
             check_cancel(cancel)
             target[where] = pixels
             counted += sum(part.item() for part in counts)
-    return counted
+    return counted // repeats
 
 
 def _count(block: np.ndarray) -> np.ndarray:

@@ -1,0 +1,89 @@
+"""The defect finders as flags."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from napari_qwp import defects
+from napari_qwp.cli.flags import flag, number_or_word
+
+# For each kind of defect, the keywords of its finder.
+Searches = dict[str, dict[str, Any]]
+
+_FINDERS: dict[str, Callable[..., Any]] = {
+    "hot": defects.find_hot_pixels,
+    "dead": defects.find_dead_pixels,
+    "lines": defects.find_dropped_lines,
+    "saturated": defects.find_saturated,
+    "nan": defects.find_nan,
+    "value": defects.find_value,
+}
+# Flag: the finders that take it, their keyword, and its meaning.
+_OPTIONS = {
+    "outlier_threshold": (
+        ("hot", "dead"),
+        "threshold",
+        "How far a hot or dead pixel stands out, in units of the roughness around it.",
+    ),
+    "each_slice": (
+        ("hot", "dead"),
+        "each_slice",
+        "Look for hot and dead pixels in each slice alone, as for cosmic rays.",
+    ),
+    "line_length": (("lines",), "min_length", "The shortest part of a line to mark."),
+    "line_width": (("lines",), "max_width", "The most adjacent lines to mark."),
+    "saturation_level": (
+        ("saturated",),
+        "level",
+        "The value from which a pixel is saturated. By default, it is detected.",
+    ),
+}
+
+
+def add_finder_flags(parser: ArgumentParser) -> None:
+    """Add a flag for each finder, and for each of their options."""
+    group = parser.add_argument_group("defects to find and add to the mask")
+    number: dict[str, Any] = {"type": number_or_word, "metavar": "N"}
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
+    for kind in _FINDERS:
+        meaning = defects.DESCRIPTIONS[kind].replace("%", "%%")
+        takes = number if kind == "value" else switch
+        group.add_argument(flag(f"find_{kind}"), help=meaning, **takes)
+    for name, (kinds, keyword, meaning) in _OPTIONS.items():
+        default = signature(_FINDERS[kinds[0]]).parameters[keyword].default
+        meaning += f" Default: {default:g}." if default else ""
+        group.add_argument(
+            flag(name), help=meaning, **(switch if default is False else number)
+        )
+
+
+def searches_from(arguments: Namespace) -> Searches:
+    """Return the checked searches that parsed flags ask for."""
+    given = {
+        name: value for name, value in vars(arguments).items() if value is not None
+    }
+    searches: Searches = {kind: {} for kind in _FINDERS if f"find_{kind}" in given}
+    if "value" in searches:
+        searches["value"]["value"] = given["find_value"]
+    for name, (kinds, keyword, _) in _OPTIONS.items():
+        if name not in given:
+            continue
+        if not searches.keys() & kinds:
+            needed = " or ".join(flag(f"find_{kind}") for kind in kinds)
+            raise ValueError(f"{flag(name)} needs {needed}")
+        for kind in searches.keys() & kinds:
+            searches[kind][keyword] = given[name]
+    # The finders check their own options: better now than once for every file.
+    find(searches, np.zeros((8, 8)), None)
+    return searches
+
+
+def find(searches: Searches, image: Any, channel_axis: int | None) -> list[Any]:
+    """Return the mask of each search."""
+    return [
+        _FINDERS[kind](image, channel_axis=channel_axis, **keywords)
+        for kind, keywords in searches.items()
+    ]

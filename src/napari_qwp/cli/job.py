@@ -1,0 +1,206 @@
+"""Filling one file."""
+
+import os
+import threading
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from functools import lru_cache, partial, reduce
+from operator import or_
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_qwp.cli.console import Console
+from napari_qwp.cli.finders import find
+from napari_qwp.cli.plan import Task
+from napari_qwp.cli.recipe import Recipe, same_run
+from napari_qwp.files import formats
+from napari_qwp.files.atomic import staged
+from napari_qwp.files.blocks import Target, Workers, store
+from napari_qwp.files.errors import FileProblem, Unsupported
+from napari_qwp.files.limits import check_memory, fits_loaded
+from napari_qwp.files.masks import read_mask
+from napari_qwp.files.picture import Picture, Record
+from napari_qwp.pipeline.api import inpaint
+from napari_qwp.pipeline.axes import Axes
+from napari_qwp.pipeline.masks import filled_pixels
+from napari_qwp.record import make_record
+from napari_qwp.settings import Settings
+
+# Damage seldom covers more; a mask drawn black on white nearly always does.
+SUSPICIOUS_SHARE = 0.8
+
+
+class Filler:
+    """Fills the files of one run, from any thread."""
+
+    def __init__(self, recipe: Recipe, workers: Workers, console: Console) -> None:
+        self._recipe, self._workers, self._console = recipe, workers, console
+        self.stop = threading.Event()
+        # Large images are streamed one at a time, which bounds the memory.
+        self._streaming = threading.Lock()
+        self._read_mask = lru_cache(maxsize=1)(
+            partial(read_mask, invert=recipe.invert_mask, as_stored=recipe.as_stored)
+        )
+
+    def fill(self, task: Task) -> float | None:
+        """Write a task's output, and return the share filled; None if it was done."""
+        recipe = self._recipe
+        picture = formats.read(
+            task.image, series=recipe.series, as_stored=recipe.as_stored
+        )
+        if not formats.holds_intensities(picture):
+            picture = picture.in_colours().noting("its palette is replaced by colours")
+        settings = recipe.settings_for(picture)
+        record = make_record(settings, **recipe.details(task.image, task.mask))
+        if self._is_done(task.output, record):
+            return None
+        asked = task.mask or recipe.searches or settings.sigma
+        if not asked and picture.dtype.kind != "f":
+            raise ValueError("nothing to fill: give --mask, a --find flag or --sigma")
+        writer = formats.WRITERS[formats.split_name(task.output)[1]]
+        try:
+            self._note(task.image, *picture.notes, *writer.check(picture))
+        except (Unsupported, ImportError) as error:
+            raise FileProblem(task.output, str(error)) from error
+        layout = _Layout(picture, settings)
+        mask = self._mask(task, picture, layout)
+
+        def fill_target(target: Target) -> Record:
+            count = self._compute(task, picture, mask, layout, target)
+            record["filled_pixels"] = count
+            return record
+
+        turn = nullcontext() if fits_loaded(picture.pixels.nbytes) else self._streaming
+        with turn, staged(task.output, replace=recipe.overwrite) as new:
+            writer.write(picture, new, fill_target)
+        share = float(record["filled_pixels"] / layout.pixel_count)
+        if task.mask and isinstance(mask, da.Array):
+            self._check_polarity(task.mask, share)
+        return share
+
+    def _note(self, path: Path, *notes: str) -> None:
+        for note in notes:
+            self._console.remark("note", f"{path}: {note}")
+
+    def _is_done(self, output: Path, record: Record) -> bool:
+        if not os.path.lexists(output):
+            return False
+        if formats.is_folder(output) and any(output.iterdir()):
+            raise FileProblem(output, "a folder of other files has this name")
+        if self._recipe.overwrite:
+            return False
+        stored = None
+        with suppress(FileProblem):
+            stored = formats.read(output).record
+        if same_run(stored, record):
+            return True
+        made = ", made from other files or settings" if stored else ""
+        raise FileProblem(output, f"it already exists{made}; --overwrite replaces it")
+
+    def _mask(self, task: Task, picture: Picture, layout: "_Layout") -> Any:
+        if task.mask is None:
+            return None
+        file = self._read_mask(task.mask)
+        self._note(task.mask, *file.notes)
+        mask, guesses = file.over(picture, layout.plane)
+        self._note(task.image, *guesses)
+        if isinstance(mask, np.ndarray):
+            self._check_polarity(task.mask, np.count_nonzero(mask) / mask.size)
+        return mask.transpose(layout.order)
+
+    def _check_polarity(self, mask: Path, share: float) -> None:
+        if share > SUSPICIOUS_SHARE:
+            change = "leave out" if self._recipe.invert_mask else "add"
+            self._console.remark(
+                "warning",
+                f"{mask}: the mask covers {share:.0%} of the image; if it marks what "
+                f"to keep, its polarity is reversed: {change} --invert-mask",
+            )
+        elif not share:
+            self._console.remark("warning", f"{mask}: the mask marks no pixel")
+
+    def _compute(
+        self, task: Task, picture: Picture, mask: Any, layout: "_Layout", target: Target
+    ) -> int:
+        """Put the result into the target, and return the number of pixels filled."""
+        settings, image = layout.settings, picture.pixels.transpose(layout.order)
+        if image.dtype == bool:
+            image = image.astype(np.uint8)
+        loaded = self._workers.get is None and (
+            fits_loaded(image.nbytes) or image.npartitions == 1
+        )
+        if loaded:
+            image = image.compute(scheduler="threads", num_workers=settings.workers)
+            mask = None if mask is None else np.asarray(mask)
+        mask = self._with_defects(image, mask, settings.channel_axis)
+        filled = filled_pixels(
+            image, mask, channel_axis=settings.channel_axis, grow=settings.grow
+        )
+        if settings.channel_axis is not None:
+            filled = filled.any(axis=settings.channel_axis, keepdims=True)
+        advance = partial(self._console.advance, task.image)
+        if loaded:
+            result = inpaint(
+                image,
+                mask,
+                **settings.keywords(),
+                progress=lambda done, total: advance(done / max(1, total)),
+            )
+            result = layout.restore(result).astype(picture.dtype, copy=False)
+            target[(slice(None),) * image.ndim] = result
+            return int(np.count_nonzero(filled))
+        # Blocks run side by side, so each takes one thread.
+        result = inpaint(image, mask, **replace(settings, workers=1).keywords())
+        return store(
+            layout.restore(result).astype(picture.dtype),
+            target,
+            count=layout.restore(filled),
+            workers=self._workers,
+            progress=advance,
+            cancel=self.stop.is_set,
+        )
+
+    def _with_defects(self, image: Any, mask: Any, channel_axis: int | None) -> Any:
+        axes = Axes.of(image.shape, channel_axis)
+        if self._recipe.searches:
+            plane = [image.shape[axis] for axis in axes.plane]
+            advice = "the finders need whole planes, so give a --mask instead"
+            check_memory("a plane", plane, np.dtype(float).itemsize, advice)
+        found = find(self._recipe.searches, image, channel_axis)
+        masks = [axes.align_mask(m) for m in (mask, *found) if m is not None]
+        return reduce(or_, masks) if masks else None
+
+
+class _Layout:
+    """A picture's axes in an order that `inpaint` takes, and the settings to match."""
+
+    def __init__(self, picture: Picture, settings: Settings) -> None:
+        channel, stack = settings.channel_axis, settings.stack_axis
+        rows, columns = picture.axes.index("Y"), picture.axes.index("X")
+        # A file that knows nothing of its channels calls its last two axes Y and X.
+        guessed = channel in (rows, columns)
+        self.plane = (
+            Axes.of(picture.shape, channel).plane if guessed else (rows, columns)
+        )
+        if stack is not None and stack in (channel, *self.plane):
+            raise ValueError(
+                f"--stack-axis is the channel axis or an axis of the plane: its axes "
+                f"are {picture.axes}"
+            )
+        axes = range(len(picture.axes))
+        last = (*self.plane, *([channel] if channel == axes[-1] else []))
+        self.order = [*(axis for axis in axes if axis not in last), *last]
+        self.settings = replace(
+            settings,
+            channel_axis=None if channel is None else self.order.index(channel),
+            stack_axis=None if stack is None else self.order.index(stack),
+        )
+        channels = 1 if channel is None else picture.shape[channel]
+        self.pixel_count = picture.pixels.size // channels
+
+    def restore(self, array: Any) -> Any:
+        """Return an array with its axes in the picture's order again."""
+        return array.transpose(np.argsort(self.order).tolist())

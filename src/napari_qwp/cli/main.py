@@ -1,0 +1,97 @@
+"""The entry point of ``napari-qwp``."""
+
+import os
+import signal
+import sys
+import threading
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_qwp.cli.console import printable
+from napari_qwp.cli.run import add_run_flags, run
+from napari_qwp.record import VERSION
+
+BAD_USAGE = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default, those of the process.
+
+    Returns
+    -------
+    int
+        0 if all went well, 1 if a file failed, 2 if the run could not start, and
+        130 if it was interrupted.
+    """
+    arguments = make_parser().parse_args(argv)
+    try:
+        if arguments.command == "gui":
+            return _gui(arguments)
+        with _terminating_cleanly():
+            return run(arguments)
+    except KeyboardInterrupt:
+        print("interrupted; the same command goes on from here", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, TypeError, ImportError, OSError) as error:
+        print(printable(f"error: {error}", sys.stderr), file=sys.stderr)
+        return BAD_USAGE
+
+
+def make_parser() -> ArgumentParser:
+    """Return the parser of the command and its subcommands."""
+    parser = ArgumentParser(
+        prog="napari-qwp",
+        description="Fill dust, scratches and dead pixels in images and stacks.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    add_run_flags(
+        commands.add_parser(
+            "run",
+            help="fill files, with no display",
+            usage="%(prog)s IMAGE... [--mask MASK] -o OUT [options]",
+            description="Fill the masked pixels of each image. NaN is always filled.",
+            # An abbreviation that works today would break when a flag is added.
+            allow_abbrev=False,
+        )
+    )
+    gui = commands.add_parser("gui", help="open napari with the Inpaint widget")
+    gui.add_argument(
+        "files", nargs="*", metavar="FILE", help="Images to open; by default a sample."
+    )
+    return parser
+
+
+def _gui(arguments: Namespace) -> int:
+    for file in arguments.files:
+        if "://" not in file and not Path(file).exists():
+            raise ValueError(f"{file}: no such file or directory")
+    from napari_qwp.plugin.launch import open_viewer
+
+    open_viewer(arguments.files)
+    return 0
+
+
+@contextmanager
+def _terminating_cleanly() -> Iterator[None]:
+    """Treat a batch system's SIGTERM as Ctrl-C, so that nothing partial is left."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

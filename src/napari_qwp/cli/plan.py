@@ -1,0 +1,180 @@
+"""From the paths on a command line to a list of image, mask and output."""
+
+import glob
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from napari_qwp.files.errors import FileProblem
+from napari_qwp.files.formats import WRITERS, is_folder, split_name
+
+MASK_ENDINGS = ("", "_mask", "-mask", ".mask")
+
+
+@dataclass(frozen=True)
+class Task:
+    """One image to fill. `problem` says why it cannot be, if that is known already."""
+
+    image: Path
+    mask: Path | None
+    output: Path
+    problem: FileProblem | None = None
+
+
+def plan(
+    images: list[str], mask: str | None, output: str, suffix: str | None
+) -> list[Task]:
+    """Return a task for each image.
+
+    Raises
+    ------
+    ValueError
+        If the paths make no sense together, whatever the files hold.
+    """
+    if "" in (*images, mask, output):
+        raise ValueError("a path is empty")
+    masks = _Masks(None if mask is None else Path(mask))
+    paths, batch = _expand(images, masks)
+    outputs = _outputs(paths, batch, output, suffix)
+    inputs = _Inputs([*paths, *masks.all])
+    taken = Counter(str(path).casefold() for path in outputs)
+    tasks = []
+    for image, out in zip(paths, outputs, strict=True):
+        try:
+            inputs.check_apart(out)
+            if taken[str(out).casefold()] > 1:
+                raise FileProblem(out, "several images would be written to this name")
+            tasks.append(Task(image, masks.of(image), out))
+        except FileProblem as problem:
+            tasks.append(Task(image, None, out, problem))
+    return tasks
+
+
+def _images_in(folder: Path) -> list[Path]:
+    return sorted(
+        path
+        for path in folder.iterdir()
+        if split_name(path)[1] and not path.name.startswith(".")
+    )
+
+
+class _Masks:
+    """No mask, one for every image, or a folder of them."""
+
+    def __init__(self, path: Path | None) -> None:
+        if path is not None and not path.exists():
+            raise FileProblem(path, "no such mask file or folder")
+        self._folder = path if path is not None and is_folder(path) else None
+        self.all = _images_in(self._folder) if self._folder else [path] if path else []
+        self._by_stem: dict[str, list[Path]] = {}
+        for mask in self.all:
+            self._by_stem.setdefault(split_name(mask)[0].casefold(), []).append(mask)
+
+    def of(self, image: Path) -> Path | None:
+        if self._folder is None:
+            return self.all[0] if self.all else None
+        stem = split_name(image)[0]
+        found = [
+            mask
+            for ending in MASK_ENDINGS
+            for mask in self._by_stem.get((stem + ending).casefold(), ())
+            if mask.resolve() != image.resolve()
+        ]
+        found = [mask for mask in found if mask.name == image.name] or found
+        if len(found) == 1:
+            return found[0]
+        names = ", ".join(mask.name for mask in found)
+        cause = f"several masks match {stem}: {names}"
+        missing = f"it has no mask named {stem} or {stem}_mask"
+        raise FileProblem(self._folder, cause if found else missing)
+
+    def includes(self, path: Path) -> bool:
+        """Return whether a file that lies among the images is one of the masks."""
+        if self._folder is None:
+            return any(path.resolve() == mask.resolve() for mask in self.all)
+        named = split_name(path)[0].casefold().endswith(MASK_ENDINGS[1:])
+        return named and path.parent.resolve() == self._folder.resolve()
+
+
+def _expand(images: list[str], masks: _Masks) -> tuple[list[Path], bool]:
+    """Return the image files, and whether they were named as a batch."""
+    paths: list[Path] = []
+    batch = len(images) > 1
+    for text in images:
+        path = Path(text)
+        if is_folder(path) and not split_name(path)[1]:
+            if not (found := _images_in(path)):
+                raise FileProblem(path, "the folder holds no TIFF, PNG, JPEG or zarr")
+        elif not path.exists() and (matches := glob.glob(text)):  # noqa: PTH207
+            found = sorted(map(Path, matches))  # Windows' shells expand no pattern.
+        else:
+            paths.append(path)
+            continue
+        paths += found
+        batch = True
+    if batch:
+        paths = [path for path in paths if not masks.includes(path)]
+    if not paths:
+        raise ValueError("every image given is a mask")
+    return list({os.path.abspath(path): path for path in paths}.values()), batch  # noqa: PTH100
+
+
+def _outputs(
+    images: list[Path], batch: bool, output: str, suffix: str | None
+) -> list[Path]:
+    path = Path(output)
+    known = split_name(path)[1]
+    zarr = known.endswith(".zarr")
+    if not zarr and (is_folder(path) or output.endswith(("/", os.sep))):
+        known, batch = "", True
+    if known:
+        if batch:
+            raise FileProblem(path, "several images need a folder as their output")
+        if suffix and WRITERS[suffix] != WRITERS[known]:
+            raise FileProblem(path, f"its name contradicts --format {suffix[1:]}")
+        return [path]
+    if path.suffix and not batch:
+        raise FileProblem(path, f"the output must end in one of {' '.join(WRITERS)}")
+    if path.exists() and not is_folder(path):
+        raise FileProblem(path, "the output folder's name is taken by a file or store")
+    return [path / _output_name(image, suffix) for image in images]
+
+
+def _output_name(image: Path, suffix: str | None) -> str:
+    image = Path(os.path.abspath(image))  # noqa: PTH100
+    stem, known = split_name(image)
+    if known and not suffix:
+        return image.name
+    return stem + (suffix or (".zarr" if image.is_dir() else ".tif"))
+
+
+class _Inputs:
+    """The inputs, known by identity so that no link or spelling hides one."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self._own = {_identity(path): path for path in paths}
+        parents = {parent: path for path in paths for parent in path.resolve().parents}
+        self._holders = {_identity(parent): path for parent, path in parents.items()}
+
+    def check_apart(self, output: Path) -> None:
+        """Refuse an output that is an input, holds one or lies inside one."""
+        if (identity := _identity(output)) is not None:
+            if identity in self._own:
+                raise FileProblem(output, "the output is an input; choose another -o")
+            if identity in self._holders:
+                cause = f"the output holds the input {self._holders[identity]}"
+                raise FileProblem(output, cause)
+        for parent in output.resolve().parents:
+            if (identity := _identity(parent)) is not None and identity in self._own:
+                cause = f"the output lies inside the input {self._own[identity]}"
+                raise FileProblem(output, cause)
+
+
+def _identity(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    # Some network drives number no file.
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()

@@ -1,0 +1,99 @@
+"""What a run does to each file, and how an output shows that it was done so."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from napari_qwp.cli.finders import Searches
+from napari_qwp.cli.flags import flag
+from napari_qwp.files.limits import spell_shape
+from napari_qwp.files.picture import Picture, Record
+from napari_qwp.settings import Settings
+
+AxisName = int | float | str | None
+# A larger file is known by its size and time, since reading it takes too long.
+MAX_HASHED_BYTES = 2**28
+_NOT_COMPARED = ("version", "filled_pixels")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The flags of ``run``. The axes are as typed, since each file has its own."""
+
+    settings: Settings
+    channel_axis: AxisName
+    stack_axis: AxisName
+    searches: Searches
+    invert_mask: bool
+    series: int | None
+    as_stored: bool
+    overwrite: bool
+
+    def settings_for(self, picture: Picture) -> Settings:
+        """Return the settings with the two axes as numbers of this picture's axes."""
+        channel = self.channel_axis
+        if channel is None:
+            channel = next((a for a in "SC" if picture.length(a) > 1), "none")
+        return replace(
+            self.settings,
+            channel_axis=_axis("channel_axis", channel, picture),
+            stack_axis=_axis("stack_axis", self.stack_axis, picture),
+        )
+
+    def details(self, image: Path, mask: Path | None) -> dict[str, Any]:
+        """Return what, beside the settings, decides the result."""
+        return {
+            "image": _identify(image) | {"series": self.series},
+            "mask": mask and _identify(mask) | {"inverted": self.invert_mask},
+            "find": self.searches,
+            "as_stored": self.as_stored,
+        }
+
+
+def same_run(stored: Record | None, planned: Record) -> bool:
+    """Return whether two records describe the same work on the same files."""
+
+    def essence(record: Record) -> str:
+        kept = {k: v for k, v in record.items() if k not in _NOT_COMPARED}
+        if isinstance(kept.get("settings"), dict):
+            kept["settings"] = kept["settings"] | {"workers": None}
+        return json.dumps(kept, sort_keys=True)
+
+    return stored is not None and essence(stored) == essence(planned)
+
+
+def _axis(name: str, given: AxisName, picture: Picture) -> int | None:
+    if given is None or given == "none":
+        return None
+    axes = picture.axes
+    if isinstance(given, int) and -len(axes) <= given < len(axes):
+        return given % len(axes)
+    letter = str(given).upper()
+    if letter == "C" and letter not in axes:
+        letter = "S"
+    if len(letter) == axes.count(letter) == 1:
+        return axes.index(letter)
+    raise ValueError(
+        f"{flag(name)} {given} names none of its axes, which are {axes} "
+        f"({spell_shape(picture.shape)}); give a letter, or a number from 0"
+    )
+
+
+def _identify(path: Path) -> dict[str, Any]:
+    if path.is_file() and path.stat().st_size <= MAX_HASHED_BYTES:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256")
+    else:
+        digest = hashlib.sha256()
+        for member in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            if member.is_file():
+                status = member.stat()
+                entry = (
+                    member.relative_to(path).parts,
+                    status.st_size,
+                    status.st_mtime_ns,
+                )
+                digest.update(ascii(entry).encode())
+    return {"name": path.name, "fingerprint": digest.hexdigest()}

@@ -1,0 +1,45 @@
+"""Errors that name a file and what is wrong with it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_qwp.files.extras import require
+
+
+class FileProblem(ValueError):
+    """A file cannot be used. The message starts with its path."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        # Both are kept as arguments, so that the error survives a cluster's pickling.
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}"
+
+
+class Unsupported(ValueError):
+    """A file is sound, or seems so, but cannot be handled. The message says why."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a decoder raises into a `FileProblem`."""
+    try:
+        try:
+            yield
+        except Exception as error:
+            if "'imagecodecs'" in str(error):
+                require("imagecodecs", "Its compression")
+            raise
+    except (FileProblem, MemoryError):
+        raise
+    except (Unsupported, ImportError) as error:
+        raise FileProblem(path, str(error)) from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename and error.strerror:
+            raise FileProblem(path, error.strerror.lower()) from error
+        # Decoders meet bad bytes with errors of every type.
+        cause = f"the file is truncated or damaged ({str(error) or repr(error)})"
+        raise FileProblem(path, cause) from error

@@ -1,0 +1,94 @@
+"""How large an image may be, and in what pieces it is read."""
+
+import math
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import psutil
+from dask.utils import format_bytes
+
+from napari_qwp.files.errors import Unsupported
+
+# A larger image is streamed block by block.
+MAX_LOADED_BYTES = 256 * 2**20
+# Large enough to hide dask's overhead, small enough to hold dozens at once.
+BLOCK_BYTES = 16 * 2**20
+# The plan of the work is held in memory, and grows with the number of blocks.
+MAX_IMAGE_BYTES = 2 * 2**40
+MAX_PLANES = 2_000_000
+# A piece that is held whole exists as decoder's buffer, array, mask and result.
+WORKING_COPIES = 5
+
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can hope to use."""
+    available: int = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):
+        return min(available, int(_CONTAINER_LIMIT.read_text()))
+    return available
+
+
+def fits_loaded(nbytes: int) -> bool:
+    """Return whether an image of this size is better loaded than streamed."""
+    return nbytes <= min(MAX_LOADED_BYTES, available_memory() // WORKING_COPIES)
+
+
+def check_memory(what: str, shape: Sequence[int], itemsize: int, advice: str) -> None:
+    """Refuse a piece that has to be held whole and would not fit."""
+    needed = math.prod(shape) * itemsize * WORKING_COPIES
+    if needed > (available := available_memory()):
+        raise Unsupported(
+            f"{what} of {spell_shape(shape)} pixels needs {format_bytes(needed)} of "
+            f"memory, and {format_bytes(available)} is free; {advice}"
+        )
+
+
+def check_disk(folder: Path, needed: int) -> None:
+    """Refuse to start on an output that the drive cannot take."""
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise Unsupported(
+            f"writing it needs {format_bytes(needed)} of disk space, and "
+            f"{format_bytes(free)} is free; write to another drive, or to .zarr, "
+            "which is compressed as it is written"
+        )
+
+
+def check_size(shape: Sequence[int], itemsize: int) -> None:
+    """Refuse an image that is empty or past the limits of one run."""
+    if len(shape) < 2 or 0 in shape:
+        raise Unsupported(f"it holds no image: its shape is {tuple(shape)}")
+    nbytes, planes = math.prod(shape) * itemsize, math.prod(sorted(shape)[:-2])
+    if nbytes > MAX_IMAGE_BYTES or planes > MAX_PLANES:
+        raise Unsupported(
+            f"its header claims {spell_shape(shape)} pixels ({format_bytes(nbytes)}), "
+            f"and the limit is {format_bytes(MAX_IMAGE_BYTES)} and {MAX_PLANES:,} "
+            "planes; if the header is right, split the image, such as by time point"
+        )
+
+
+def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
+    """View anything that can be sliced as a dask array, in whole stored chunks."""
+    itemsize = np.dtype(source.dtype).itemsize
+    check_size(source.shape, itemsize)
+    block = [min(pair) for pair in zip(chunk, source.shape, strict=True)]
+    advice = "save it with smaller tiles or chunks"
+    check_memory("one stored piece", block, itemsize, advice)
+    # The plane comes first: a block that spans it needs no margin from its neighbours.
+    for axis in reversed(range(len(block))):
+        room = max(1, BLOCK_BYTES // (math.prod(block) * itemsize))
+        block[axis] = min(source.shape[axis], block[axis] * room)
+    meta = np.empty((0,) * len(block), source.dtype)
+    array: da.Array = da.from_array(source, tuple(block), name=False, meta=meta)
+    return array
+
+
+def spell_shape(shape: Sequence[int]) -> str:
+    """Return a shape as people write it."""
+    return "×".join(map(str, shape))

@@ -1,0 +1,153 @@
+"""Telling which pixels a mask file marks, however it was drawn and saved."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_qwp.files.errors import Unsupported
+from napari_qwp.files.picture import Picture
+
+# JPEG keeps brightness at full resolution, and smears colour.
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+# JPEG's ripples alone stay under this share of the full scale.
+_JPEG_NOISE = 0.05
+# Faint pixels are labels if this share touch no other value but the background.
+_MIN_FLAT_SHARE = 0.5
+# A file with this share of uneven mid-tones is a picture, given by mistake.
+_MAX_MID_TONES = 0.6
+_MID_TONES = (0.1, 0.9)
+# More colours than any set of brushes has.
+_MANY_COLOURS = 32
+# Colours are counted in a sample of about this many pixels.
+_SAMPLE = 2**18
+# Opaque black is a background, not a stroke, if it outweighs the other colours.
+_BLACK_BACKGROUND_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The marked pixels, and the guesses that led to them."""
+
+    pixels: Any
+    guesses: tuple[str, ...] = ()
+
+
+def marks_of(picture: Picture, samples: NDArray[Any]) -> Marks:
+    """Return what a mask marks, given its pixels with the samples as the last axis."""
+    guesses: list[str] = []
+    if picture.colour == "inverted grey" and samples.dtype != bool:
+        guesses.append("it displays 0 as white; the stored non-zero values are filled")
+    colours = samples[..., :-1] if picture.alpha else samples
+    if picture.colour == "cmyk":
+        colours = _full_scale(colours) - colours.max(axis=-1, keepdims=True)
+    level = None
+    if picture.alpha and (opacity := samples[..., -1]).min() < opacity.max():
+        level = _drawn_in_alpha(colours, opacity, guesses)
+    painted = level is not None or colours.shape[-1] > 1
+    if level is None:
+        level = _brightness(colours, picture.lossy, guesses)
+    if picture.lossy:
+        marked = _above_half(level, _full_scale(samples) * _JPEG_NOISE, guesses)
+    else:
+        marked = _marked(level, painted, guesses)
+    return Marks(marked, tuple(guesses))
+
+
+def _full_scale(values: NDArray[Any]) -> Any:
+    return np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
+
+
+def _sampled(pixels: NDArray[Any]) -> NDArray[Any]:
+    rows = pixels.reshape(-1, pixels.shape[-1])
+    # An odd stride does not fall in step with the usual widths.
+    return rows[:: len(rows) // _SAMPLE | 1]
+
+
+def _drawn_in_alpha(
+    colours: NDArray[Any], opacity: NDArray[Any], guesses: list[str]
+) -> NDArray[Any]:
+    opaque = opacity > opacity.max() / 2
+    shown = _sampled(colours[opaque])
+    if np.mean(~shown.any(axis=-1)) > _BLACK_BACKGROUND_SHARE and shown.any():
+        guesses.append("it is partly transparent; what is bright on black is filled")
+        return np.where(opaque, colours.max(axis=-1), 0)
+    if opaque.mean() > 0.5 and len(np.unique(shown, axis=0)) > _MANY_COLOURS:
+        guesses.append("it is a picture with erased parts; those are filled")
+        return np.asarray(opacity.max() - opacity)
+    guesses.append("the shape is in its alpha channel; the opaque parts are filled")
+    return opacity
+
+
+def _brightness(colours: NDArray[Any], lossy: bool, guesses: list[str]) -> NDArray[Any]:
+    if colours.shape[-1] == 1:
+        return colours[..., 0]
+    level: NDArray[Any] = colours.max(axis=-1)
+    grey = np.array_equal(level, colours.min(axis=-1))
+    dark = level.min() <= (level.max() * _JPEG_NOISE if lossy else 0)
+    if grey or dark:
+        return colours @ _LUMA if lossy and colours.shape[-1] == 3 else level
+    found, counts = np.unique(_sampled(colours), axis=0, return_counts=True)
+    if len(found) == 1 and (colours == found[0]).all():
+        return level
+    background = found[counts.argmax()]
+    guesses.append(
+        f"it has no black; its commonest colour, {tuple(background.tolist())}, is "
+        "taken as the background"
+    )
+    distance = np.maximum(colours, background) - np.minimum(colours, background)
+    return np.asarray(distance.max(axis=-1))
+
+
+def _marked(
+    level: NDArray[Any], painted: bool, guesses: list[str]
+) -> NDArray[np.bool_]:
+    low, high = level.min(), level.max()
+    if level.dtype == bool or not 0 <= low < high < np.inf:
+        return np.asarray(level != 0)
+    if low > 0:
+        guesses.append(f"it has no 0; its lowest value, {low:g}, is the background")
+        level, high = level - low, high - low
+    marked: NDArray[np.bool_] = level > 0
+    if (level[marked] == high).all():
+        return marked
+    # Labels count up from 1, while a brush paints near the top of the scale.
+    brushed = painted or high > _full_scale(level) / 2
+    if brushed and _has_soft_edges(level, marked & (level <= high / 2)):
+        return _above_half(level, 0, guesses)
+    guesses.append("it has several values, taken as labels; all of them are filled")
+    return marked
+
+
+def _has_soft_edges(level: NDArray[Any], faint: NDArray[np.bool_]) -> bool:
+    """Return whether faint pixels lie on slopes, and not in areas of one value."""
+    flat = 0
+    for index in np.ndindex(level.shape[:-2]):
+        if faint[index].any():
+            plane = level[index].astype(np.float32)
+            highest = ndimage.maximum_filter(plane, 3)
+            lowest = ndimage.minimum_filter(np.where(plane > 0, plane, np.inf), 3)
+            flat += np.count_nonzero((highest == lowest) & faint[index])
+    return bool(flat < _MIN_FLAT_SHARE * np.count_nonzero(faint))
+
+
+def _above_half(
+    level: NDArray[Any], noise: float, guesses: list[str]
+) -> NDArray[np.bool_]:
+    low, high = float(level.min()), float(level.max())
+    if high - low <= noise:
+        return np.asarray(level > noise)
+    dim, bright = (low + share * (high - low) for share in _MID_TONES)
+    if np.mean((level > dim) & (level < bright)) > _MAX_MID_TONES:
+        raise Unsupported(
+            "it looks like a picture and not a mask: most of it is neither black nor "
+            "white; paint the damage white on black"
+        )
+    marked: NDArray[np.bool_] = level > (low + high) / 2
+    if noise:
+        # Ripples overshoot a stroke's own level, which its median gives.
+        marked = level > (np.median(level[~marked]) + np.median(level[marked])) / 2
+    guesses.append("its edges are soft or JPEG; pixels over half strength are filled")
+    return marked

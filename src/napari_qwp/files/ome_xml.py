@@ -1,0 +1,115 @@
+"""The OME-XML of a TIFF file, edited rather than rebuilt so that nothing is lost."""
+
+import json
+import math
+import uuid
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from tifffile import OmeXml, OmeXmlError
+
+from napari_qwp.files.errors import Unsupported
+from napari_qwp.files.picture import Picture, Record, parse_record
+from napari_qwp.files.units import steps_of
+from napari_qwp.record import RECORD_KEY
+
+_STEP_ATTRIBUTES = {axis: f"PhysicalSize{axis}" for axis in "XYZ"} | {
+    "T": "TimeIncrement"
+}
+_RECORD_PATH = f"{{*}}MapAnnotation[@Namespace='{RECORD_KEY}']"
+
+
+def only_image(xml: str, number: int) -> str:
+    """Return the XML without the images other than the one with this number."""
+    root = ElementTree.fromstring(xml)
+    images = root.findall("{*}Image")
+    stored = [one for one in images if one.find("{*}Pixels/{*}TiffData") is not None]
+    others = [one for one in images if one is not (stored or images)[number]]
+    if others:  # These would refer to images that are gone.
+        for name in ("Project", "Dataset", "Folder", "Plate", "Screen"):
+            others += root.findall(f"{{*}}{name}")
+    for element in others:
+        root.remove(element)
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def described(picture: Picture, xml: str) -> Picture:
+    """Return the picture with the units, names and record of its XML."""
+    root = ElementTree.fromstring(xml)
+    pixels = root.findall("{*}Image/{*}Pixels")[0]
+    steps = steps_of(
+        **{
+            axis: (
+                pixels.get(name),
+                pixels.get(f"{name}Unit", "s" if axis == "T" else "µm"),
+            )
+            for axis, name in _STEP_ATTRIBUTES.items()
+        }
+    )
+    names = tuple(one.get("Name", "") for one in pixels.findall("{*}Channel"))
+    return replace(
+        picture,
+        steps={**picture.steps, **steps},
+        channel_names=names if any(names) and len(names) == picture.length("C") else (),
+        record=parse_record(root.findtext(f".//{_RECORD_PATH}/{{*}}Value/{{*}}M")),
+    )
+
+
+def built_for(picture: Picture) -> str:
+    """Return new XML for a picture that came from another format."""
+    metadata: dict[str, Any] = {}
+    for axis, step in picture.steps.items():
+        if axis in _STEP_ATTRIBUTES and step.symbol:
+            metadata[_STEP_ATTRIBUTES[axis]] = step.size
+            metadata[_STEP_ATTRIBUTES[axis] + "Unit"] = step.symbol
+    if picture.channel_names:
+        metadata["Channel"] = {"Name": list(picture.channel_names)}
+    spare = [axis for axis in "CTZ" if axis not in picture.axes]
+    axes = "".join(
+        spare.pop() if axis in "QI" and spare else axis for axis in picture.axes
+    )
+    rows, columns, samples = (picture.length(axis) for axis in "YXS")
+    pages = math.prod(picture.shape) // (rows * columns * samples)
+    separate, interleaved = (1, samples) if axes.endswith("S") else (samples, 1)
+    xml = OmeXml()
+    try:
+        stored = (pages, separate, 1, rows, columns, interleaved)
+        xml.addimage(picture.dtype, picture.shape, stored, axes=axes, **metadata)
+    except OmeXmlError as error:
+        raise Unsupported(f"OME-TIFF cannot hold it: {error}; write .zarr") from error
+    return xml.tostring()
+
+
+def with_record(xml: str, pages: int, record: Record) -> bytes:
+    """Return the XML of a new file that holds these pages in order, and the record."""
+    root = ElementTree.fromstring(xml)
+    namespace = root.tag[1:].partition("}")[0] if "}" in root.tag else ""
+    for element in root.iter():  # Readers expect the OME schema to have no prefix.
+        element.tag = element.tag.removeprefix(f"{{{namespace}}}")
+    root.attrib |= {"xmlns": namespace, "UUID": uuid.uuid4().urn}
+    (image,) = root.findall("Image")
+    (pixels,) = image.findall("Pixels")
+    for old in pixels.findall("TiffData"):
+        pixels.remove(old)
+    planes = Element("TiffData", IFD="0", PlaneCount=str(pages))
+    pixels.insert(len(pixels.findall("Channel")), planes)
+    _annotate(root, image, record)
+    text = ElementTree.tostring(root, encoding="unicode")
+    return f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode()
+
+
+def _annotate(root: Element, image: Element, record: Record) -> None:
+    annotations = root.find("{*}StructuredAnnotations")
+    if annotations is None:
+        annotations = Element("StructuredAnnotations")
+        root.insert(list(root).index(image) + 1, annotations)
+    annotation = annotations.find(_RECORD_PATH)
+    if annotation is None:
+        name = f"Annotation:{RECORD_KEY}"
+        annotation = Element("MapAnnotation", ID=name, Namespace=RECORD_KEY)
+        annotations.append(annotation)
+        image.append(Element("AnnotationRef", ID=name))
+    annotation[:] = [value := Element("Value")]
+    ElementTree.SubElement(value, "M", K="record").text = json.dumps(record)

@@ -1,0 +1,112 @@
+"""What PNG and JPEG have in common: one plane, decoded whole, with EXIF."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.delayed import delayed
+from numpy.typing import DTypeLike, NDArray
+from PIL import Image
+
+from napari_qwp.files.errors import Unsupported, reading
+from napari_qwp.files.limits import check_memory, spell_shape
+from napari_qwp.files.picture import ORIENTATION_TAG, Picture
+
+ADVICE = "write .tif or .zarr instead"
+# Both formats store a whole number of pixels per unit.
+_DENSITY_TOLERANCE = 0.01
+
+
+def lazily(
+    decode: Callable[[Path], NDArray[Any]],
+    path: Path,
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+) -> da.Array:
+    """Return the pixels that `decode` will give, if they fit in memory."""
+    advice = "if the header is right, convert the file to tiled TIFF or OME-Zarr"
+    check_memory("an image", shape, np.dtype(dtype).itemsize, advice)
+    task = delayed(_decode, pure=False)(decode, path.absolute())
+    pixels: da.Array = da.from_delayed(task, shape, dtype)
+    return pixels
+
+
+def check_plane(picture: Picture, name: str, max_side: int) -> None:
+    """Refuse a picture that is more than one grey or colour plane."""
+    if any(
+        n > 1
+        for a, n in zip(picture.axes, picture.shape, strict=True)
+        if a not in "YXS"
+    ):
+        raise Unsupported(
+            f"{name} holds one plane, not {spell_shape(picture.shape)} pixels with "
+            f"axes {picture.axes}; {ADVICE}"
+        )
+    colours = {"grey": 1, "rgb": 3, "cmyk": 4}.get(picture.colour)
+    if picture.length("S") - picture.alpha != colours:
+        raise Unsupported(
+            f"{name} cannot hold {picture.colour} with {picture.length('S')} "
+            f"samples a pixel; {ADVICE}"
+        )
+    if max(picture.shape) > max_side:
+        raise Unsupported(f"{name} holds at most {max_side} pixels a side; {ADVICE}")
+    check_memory(f"a {name}", picture.shape, picture.dtype.itemsize, ADVICE)
+
+
+def dots_per_inch(
+    picture: Picture, name: str, inches: float, largest: int
+) -> tuple[float, ...] | None:
+    """Return the density to store, for a format that counts pixels in `inches`."""
+    densities = [picture.steps[a].per_inch for a in "XY" if a in picture.steps]
+    known = tuple(density for density in densities if density is not None)
+    if len(known) < 2:
+        return None
+    for count in (density * inches for density in known):
+        exact = math.isclose(round(count), count, rel_tol=_DENSITY_TOLERANCE)
+        if count > largest or not exact:
+            size, unit = picture.steps["X"]
+            raise Unsupported(
+                f"{name} cannot hold a pixel size of {size:g} {unit}; {ADVICE}"
+            )
+    return known
+
+
+def as_plane(picture: Picture, pixels: NDArray[Any]) -> NDArray[Any]:
+    """Return a one-plane picture's pixels as rows, columns and, if any, samples."""
+    last = [picture.axes.index(axis) for axis in "YXS" if picture.length(axis) > 1]
+    pixels = np.moveaxis(pixels, last, range(-len(last), 0))
+    samples = (picture.length("S"),) if picture.length("S") > 1 else ()
+    shape = (picture.length("Y"), picture.length("X"), *samples)
+    return np.ascontiguousarray(pixels.reshape(shape))
+
+
+def orientation_of(exif: bytes | None) -> int:
+    """Return the orientation that EXIF data states; 1 if none."""
+    orientation = _parsed(exif).get(ORIENTATION_TAG)
+    return orientation if isinstance(orientation, int) else 1
+
+
+def exif_of(picture: Picture) -> bytes:
+    """Return the picture's EXIF data with the orientation that it has now."""
+    if orientation_of(picture.exif) == picture.orientation:
+        return picture.exif or b""
+    exif = _parsed(picture.exif)
+    exif[ORIENTATION_TAG] = picture.orientation
+    return exif.tobytes()
+
+
+def _parsed(data: bytes | None) -> Image.Exif:
+    exif = Image.Exif()
+    try:
+        exif.load(data or b"")
+    except (SyntaxError, OSError, ValueError):  # Viewers ignore damaged EXIF too.
+        return Image.Exif()
+    return exif
+
+
+def _decode(decode: Callable[[Path], NDArray[Any]], path: Path) -> NDArray[Any]:
+    with reading(path):
+        return decode(path)

@@ -1,0 +1,149 @@
+"""An image with the metadata that every format shares."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.files.blocks import Target
+from napari_qwp.files.units import Step
+
+Record = dict[str, Any]
+# Puts the pixels into a writer's target, and returns the record to store with them.
+Fill = Callable[[Target], Record]
+Colour = Literal["grey", "inverted grey", "rgb", "cmyk"]
+
+ORIENTATION_TAG = 274
+# For each EXIF orientation: whether to swap the axes, then flip rows, then columns.
+_TURNS = {
+    2: (False, False, True),
+    3: (False, True, True),
+    4: (False, True, False),
+    5: (True, False, False),
+    6: (True, False, True),
+    7: (True, True, True),
+    8: (True, True, False),
+}
+# A palette this long and this gradual colours intensities; it does not index colours.
+_MIN_RAMP_COLOURS = 128
+_MAX_RAMP_STEP = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Picture:
+    """What a file holds. Its pixels are read only when they are computed.
+
+    Attributes
+    ----------
+    pixels : dask array
+    axes : str
+        A letter for each axis: T, Z, C (channels), Y, X, S (the samples of a colour
+        pixel), and any other for an axis of another or unknown meaning.
+    steps : mapping
+        The pixel size or time step, for the axes that have one.
+    alpha : bool
+        Whether the last sample is opacity.
+    palette : array of uint8, optional
+        RGB or RGBA rows, if the pixels are indices.
+    lossy : bool
+        Whether the pixels went through lossy compression.
+    record : dict, optional
+        The record of the run that wrote the file.
+    native : object
+        What only a file of the same format can keep.
+    notes : tuple of str
+        The guesses and changes that were made in reading.
+    """
+
+    pixels: da.Array
+    axes: str
+    steps: Mapping[str, Step] = field(default_factory=dict)
+    channel_names: tuple[str, ...] = ()
+    colour: Colour = "grey"
+    alpha: bool = False
+    palette: NDArray[np.uint8] | None = None
+    icc: bytes | None = None
+    exif: bytes | None = None
+    orientation: int = 1
+    lossy: bool = False
+    record: Record | None = None
+    native: Any = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(self.pixels.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of a pixel."""
+        dtype: np.dtype[Any] = self.pixels.dtype
+        return dtype
+
+    def length(self, axis: str) -> int:
+        """Return the length of the axis with this letter; 1 if there is none."""
+        return self.shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    def noting(self, note: str, **changes: Any) -> "Picture":
+        """Return a changed copy, with a note that says what changed."""
+        return replace(self, notes=(*self.notes, note), **changes)
+
+    def upright(self) -> "Picture":
+        """Return the picture turned as its orientation tag says."""
+        if self.orientation not in _TURNS:
+            return replace(self, orientation=1)
+        swap, *flips = _TURNS[self.orientation]
+        pixels, steps = self.pixels, self.steps
+        plane = self.axes.index("Y"), self.axes.index("X")
+        if swap:
+            pixels = da.swapaxes(pixels, *plane)
+            steps = {{"X": "Y", "Y": "X"}.get(a, a): step for a, step in steps.items()}
+        for axis, flip in zip(plane, flips, strict=True):
+            pixels = da.flip(pixels, axis) if flip else pixels
+        note = f"turned upright, as its EXIF orientation ({self.orientation}) says"
+        return self.noting(note, pixels=pixels, steps=steps, orientation=1)
+
+    def in_colours(self) -> "Picture":
+        """Return the picture with its palette, if it has one, looked up."""
+        if (palette := self.palette) is None:
+            return self
+        alpha = palette.shape[1] == 4
+        if not alpha and (palette == palette[:, :1]).all():
+            grey = self.pixels.map_blocks(_look_up, palette[:, 0], dtype=np.uint8)
+            return replace(self, pixels=grey, palette=None)
+        pixels = self.pixels.map_blocks(
+            _look_up,
+            palette,
+            new_axis=self.pixels.ndim,
+            chunks=(*self.pixels.chunks, palette.shape[1:]),
+            meta=np.empty((0,) * (self.pixels.ndim + 1), np.uint8),
+        )
+        axes = self.axes + "S"
+        return replace(
+            self, pixels=pixels, axes=axes, colour="rgb", alpha=alpha, palette=None
+        )
+
+
+def is_ramp(palette: NDArray[np.uint8]) -> bool:
+    """Return whether a palette is a look-up table for intensities."""
+    steps = np.abs(np.diff(palette.astype(int), axis=0))
+    gradual = palette.shape[1] == 3 and steps.max(initial=0) <= _MAX_RAMP_STEP
+    return bool(gradual and len(np.unique(palette, axis=0)) >= _MIN_RAMP_COLOURS)
+
+
+def parse_record(text: object) -> Record | None:
+    """Return the record that a piece of metadata holds, if it holds one."""
+    try:
+        record = json.loads(text) if isinstance(text, str | bytes) else text
+    except ValueError:
+        return None
+    return record if isinstance(record, dict) else None
+
+
+def _look_up(indices: NDArray[Any], palette: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    return palette.take(indices, axis=0, mode="clip")
