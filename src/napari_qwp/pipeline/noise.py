@@ -29,6 +29,8 @@ MIN_COEFFICIENTS = 300
 # The extrapolation may not go under this share of the cleanest quarter's energy, which
 # it would where the noise itself varies, as shot noise does.
 MIN_NOISE_SHARE = 0.6
+# The slope of the leak, in standard errors, at which it is doubtful and clear.
+DOUBTFUL, CLEAR = 1, 5
 # With a smaller share of groups that are not flat, the plane is a clean drawing.
 MIN_LIVE_SHARE = 0.05
 # A ramp takes up three pixels of a group, and one coefficient judges another.
@@ -151,7 +153,9 @@ def _at_no_leak(leaks: Floats, energies: Floats) -> float:
             leaks, energies, 1, w=1 / expected, cov=True
         )
         expected = max(level, floor) + max(slope, 0) * leaks
-    # A slope no larger than its own error would only add scatter.
-    error = covariance[0, 0]
-    slope = slope - error / slope if slope > np.sqrt(error) else 0
+    # A doubtful slope adds scatter, so it is taken one error lower. A clear one is
+    # taken one error higher: what a line misses of the scene only adds to the estimate.
+    error = np.sqrt(covariance[0, 0])
+    shift = np.interp(slope, [DOUBTFUL * error, CLEAR * error], [-error, error])
+    slope = max(slope + shift, 0)
     return float(max(np.average(energies - slope * leaks, weights=expected**-2), floor))
