@@ -31,9 +31,7 @@ def saturated(channels: NDArray[Any], level: float | None = None) -> Mask:
     for plane in _without_alpha(channels):
         ceiling = _ceiling(plane) if level is None else level
         if ceiling is not None:
-            # Compared in the image's precision, as in `equal_to`.
-            with np.errstate(over="ignore"):
-                mask |= plane >= ceiling
+            mask |= plane >= _in_precision(ceiling, plane.dtype)
     return mask
 
 
@@ -45,9 +43,8 @@ def not_finite(channels: NDArray[Any]) -> Mask:
 def equal_to(channels: NDArray[Any], value: float) -> Mask:
     """Mark the pixels at which every channel holds the value."""
     colours = _without_alpha(channels)
-    # A Python number is compared in the image's precision, so 0.1 finds float32 0.1.
-    with np.errstate(over="ignore"):
-        same = np.isnan(colours) if value != value else colours == value
+    wanted = _in_precision(value, colours.dtype)
+    same = np.isnan(colours) if np.isnan(wanted) else colours == wanted
     return np.asarray(same.all(axis=0))
 
 
@@ -73,6 +70,17 @@ def in_steps(values: NDArray[Any], step: float) -> NDArray[np.float64]:
     with np.errstate(over="ignore"):
         levels = np.clip(values.astype(float, order="C") / step, -MAX_STEPS, MAX_STEPS)
     return np.where(np.isfinite(values), levels, np.nan)
+
+
+def _in_precision(number: float, dtype: np.dtype[Any]) -> Any:
+    """Return a number as the image would hold it, so that 0.1 finds float32 0.1."""
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return dtype.type(number)
+    # NumPy 2.0 can crash when it compares an array with an integer out of its range.
+    if number < np.iinfo(dtype).min:
+        return -np.inf
+    return np.inf if number > np.iinfo(dtype).max else number
 
 
 def _ceiling(plane: NDArray[Any]) -> Any:
