@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_qwp.solver.presets import T
 from napari_qwp.solver.recipe import Recipe
 from napari_qwp.solver.shrinker import Shrinker
 from napari_qwp.solver.smooth import Mask
@@ -51,12 +52,14 @@ def iterate(
     pull = np.float32(1 / (1 + recipe.mu) if bregman else 1)
     data, known = np.ascontiguousarray(start), np.ascontiguousarray(known)
     estimate, work = data.copy(), data.copy()
+    B = 0
     stopping = any(stage.tolerance for stage in recipe.stages)
     spread = float(data[known].std()) * math.sqrt(data.size) if stopping else 0.0
     last_threshold = recipe.stages[0].threshold
     for number, (threshold, limit, tolerance) in enumerate(recipe.stages):
         for _ in range(limit):
             previous = estimate.copy() if tolerance else estimate
+            if T.get('D'): B = work + B * np.float32(threshold / last_threshold)
             work = _mix(basis, work)
             for plane, residual in zip(work, residuals, strict=True):
                 # The Bregman variable is in proportion to the threshold.
@@ -64,11 +67,14 @@ def iterate(
                 report((number + 1) / len(recipe.stages))
             work = _mix(None if basis is None else basis.T, work)
             last_threshold = threshold
+            if T.get('D'):
+                D = (work + B) / 2
+                B = B - D
             flat = (array.reshape(-1) for array in (work, estimate, data, known))
             _restore_data(*flat, pull, np.float32(recipe.momentum), bregman)
             if tolerance and _norm(estimate - previous) < tolerance * spread:
                 break
-    return estimate
+    return estimate + T['D'] * (D - estimate) if T.get('D') else estimate
 
 
 def _mix(basis: Floats | None, planes: Floats) -> Floats:

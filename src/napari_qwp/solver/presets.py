@@ -8,7 +8,7 @@ import numpy as np
 from napari_qwp.settings import Settings, Tuning
 from napari_qwp.solver.recipe import Packets, Recipe, Stage
 
-T = dict(hi=200, lo=5, mu=.05, mom=.4, nmu=.5, nlo=.7, nexp=.3, n1lo=.85, nhi=255, nmom=.3, n=None, levels=None, win=None, wt=None, L=(5,5,10), pw=4, pmu=.05, pad=16, ctx=None, tension=.1)
+T = dict(hi=200, lo=5, mu=.05, mom=.3, nmu=.5, nlo=.7, nexp=.3, n1lo=.85, nhi=255, nmom=.3, n=None, levels=None, win=None, wt=None, L=(5,5,10), pw=4, pmu=.05, pad=16, ctx=None, tension=.1)
 
 # The paper's thresholds apply to coefficients of twice our size, times √2.
 _PAPER_UNIT = math.sqrt(2) / 2
@@ -69,13 +69,13 @@ def choose_recipe(
         count = count // 2 + 1
     count = T["n"] or count
     first, last = T["hi"], T["lo"]
-    noise = noise * (1 - damage.share) ** T["nexp"]
+    noise = noise * (1 - damage.share) ** T["nexp"] * (noise / 20) ** T.get("npow", 0)
     if noise and settings.method == "m2":
         last = max(last * T["mu"], T["nlo"] * noise) / mu
     elif settings.method == "m1":
         last = max(1.5, T["n1lo"] * noise)
     first = max(T["nhi"] if noise else first, 2 * last)
-    stages = tuple(map(Stage, np.geomspace(first, last, count).tolist()))
+    stages = tuple(map(Stage, (last * (first / last) ** np.linspace(1, 0, count) ** T.get('curve', 1)).tolist()))
     return Recipe(settings.method, packets, stages, mu, T["nmom"] if noise else T["mom"])
 
 

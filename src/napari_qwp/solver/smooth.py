@@ -11,7 +11,8 @@ Mask = NDArray[np.bool_]
 
 def smooth_fill(values: Floats, known: Mask, tension: float, steps: int = 40) -> Floats:
     """Fill a plane so that ``|Δu|² + tension·|∇u|²`` is small, coarse to fine."""
-    return _fill(np.where(known, values, 0).astype(np.float32), known.astype(np.float32), tension, steps)
+    totals, counts = (a.astype(np.float32, 'C') for a in (values * known, known))
+    return _fill(totals, counts, tension, steps)
 
 
 def _fill(totals: Floats, counts: Floats, tension: float, steps: int) -> Floats:
