@@ -136,11 +136,6 @@ class Filler:
             image = image.compute(scheduler="threads", num_workers=settings.workers)
             mask = None if mask is None else np.asarray(mask)
         mask = self._with_defects(image, mask, settings.channel_axis)
-        filled = filled_pixels(
-            image, mask, channel_axis=settings.channel_axis, grow=settings.grow
-        )
-        if settings.channel_axis is not None:
-            filled = filled.any(axis=settings.channel_axis, keepdims=True)
         advance = partial(self._console.advance, task.image)
         if loaded:
             result = inpaint(
@@ -151,13 +146,15 @@ class Filler:
             )
             result = layout.restore(result).astype(picture.dtype, copy=False)
             target[(slice(None),) * image.ndim] = result
-            return int(np.count_nonzero(filled))
+            return int(np.count_nonzero(_filled(image, mask, settings)))
         # Blocks run side by side, so each takes one thread.
         result = inpaint(image, mask, **replace(settings, workers=1).keywords())
+        filled = _filled(image.rechunk(result.chunks), mask, settings)
         return store(
             layout.restore(result).astype(picture.dtype),
             target,
             count=layout.restore(filled),
+            unit=[int(length) for length in picture.pixels.chunksize],
             workers=self._workers,
             progress=advance,
             cancel=self.stop.is_set,
@@ -172,6 +169,13 @@ class Filler:
         found = find(self._recipe.searches, image, channel_axis)
         masks = [axes.align_mask(m) for m in (mask, *found) if m is not None]
         return reduce(or_, masks) if masks else None
+
+
+def _filled(image: Any, mask: Any, settings: Settings) -> Any:
+    """Return the pixels that are filled in any of their channels."""
+    channel = settings.channel_axis
+    filled = filled_pixels(image, mask, channel_axis=channel, grow=settings.grow)
+    return filled if channel is None else filled.any(axis=channel, keepdims=True)
 
 
 class _Layout:

@@ -8,15 +8,15 @@ worker cannot leave half a chunk behind.
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import groupby, product
 from typing import Any, Protocol
 
 import dask.array as da
 import numpy as np
-from dask.array.core import slices_from_chunks
 from dask.base import optimize
 from dask.optimization import cull
 from dask.system import CPU_COUNT
@@ -30,6 +30,8 @@ BATCH_BYTES = 64 * 2**20
 MAX_BATCH_BYTES = 2**30
 # A second batch keeps the threads busy while the first one ends and is written.
 BATCHES_AHEAD = 2
+
+Index = tuple[int, ...]
 
 
 class Target(Protocol):
@@ -51,6 +53,7 @@ def store(
     target: Target,
     *,
     count: da.Array | None = None,
+    unit: Sequence[int] | None = None,
     workers: Workers | None = None,
     progress: Callable[[float], object] | None = None,
     cancel: Callable[[], bool] | None = None,
@@ -66,6 +69,9 @@ def store(
     count : dask array, optional
         A mask of the same shape, or of length 1 along some axes. It is counted in
         the same pass, so that the work that the two have in common is done once.
+    unit : sequence of int, optional
+        The shape of the chunks that the source or the target is stored in. Smaller
+        blocks are computed and written together, so that no chunk is coded twice.
     workers : Workers, optional
         By default, one thread for each core.
     progress : callable, optional
@@ -80,23 +86,54 @@ def store(
     """
     arrays, counted, repeats = [array], 0, 1
     if count is not None:
-        repeats = array.size // count.size
+        repeats = math.prod(array.shape) // math.prod(count.shape)
         ones = tuple((1,) * length for length in array.numblocks)
         count = da.broadcast_to(count, array.shape).rechunk(array.chunks)
         arrays.append(count.map_blocks(_count, chunks=ones, dtype=np.int64))
+    edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
+    slabs = _slabs(edges, unit or (1,) * array.ndim)
     run = _Run(optimize(*arrays), workers or Workers(), progress, cancel)
-    with closing(run.blocks()) as blocks:
-        for where, (pixels, *counts) in zip(
-            slices_from_chunks(array.chunks), blocks, strict=True
-        ):
+    with closing(run.blocks(slabs)) as blocks:
+        for slab in slabs:
+            box = _window(edges, slab[0], slab[-1])
+            pixels = np.empty([side.stop - side.start for side in box], array.dtype)
+            for index in slab:
+                block, *counts = next(blocks)
+                counted += sum(part.item() for part in counts)
+                if len(slab) == 1:
+                    pixels = block
+                else:
+                    pixels[_window(edges, index, index, origin=slab[0])] = block
             check_cancel(cancel)
-            target[where] = pixels
-            counted += sum(part.item() for part in counts)
-    return counted // repeats
+            target[box] = pixels
+    return int(counted // repeats)
+
+
+def _slabs(edges: list[list[int]], unit: Sequence[int]) -> list[list[Index]]:
+    """Group the blocks that start in the same cell of a grid."""
+    runs = [
+        [list(run) for _, run in groupby(range(len(at) - 1), lambda i: at[i] // side)]
+        for at, side in zip(edges, unit, strict=True)
+    ]
+    return [list(product(*cell)) for cell in product(*runs)]
+
+
+def _window(
+    edges: list[list[int]], first: Index, last: Index, origin: Index | None = None
+) -> tuple[slice, ...]:
+    """Return the pixels from one block to another, counted from a third's corner."""
+    corners = zip(edges, first, last, origin or (0,) * len(edges), strict=True)
+    return tuple(slice(at[i] - at[o], at[j + 1] - at[o]) for at, i, j, o in corners)
 
 
 def _count(block: np.ndarray) -> np.ndarray:
     return np.full((1,) * block.ndim, np.count_nonzero(block))
+
+
+def _drained(blocks: deque[Any]) -> Iterator[Any]:
+    """Yield the blocks, and let go of each."""
+    while blocks:
+        yield blocks.popleft()
 
 
 class _Run:
@@ -118,42 +155,44 @@ class _Run:
         self._done = 0
         self._lock = threading.Lock()
 
-    def blocks(self) -> Generator[list[np.ndarray], None, None]:
-        """Yield the arrays' blocks side by side, in C order."""
+    def blocks(
+        self, slabs: list[list[Index]]
+    ) -> Generator[list[np.ndarray], None, None]:
+        """Yield the arrays' blocks side by side, slab after slab."""
         tasks = ThreadPoolExecutor(self._workers.threads, "qwp-store")
         batches = ThreadPoolExecutor(BATCHES_AHEAD, "qwp-store")
         pending: deque[Future[Any]] = deque()
         try:
-            for keys in self._batches():
+            for keys in self._batches(slabs):
                 pending.append(batches.submit(self._compute, keys, tasks))
                 if len(pending) == BATCHES_AHEAD:
-                    yield from pending.popleft().result()
+                    yield from _drained(pending.popleft().result())
             while pending:
-                yield from pending.popleft().result()
+                yield from _drained(pending.popleft().result())
         finally:
             self._abandoned = True
             # A cluster's batch ends only when its client closes, which comes later.
             batches.shutdown(wait=self._workers.get is None, cancel_futures=True)
             tasks.shutdown(cancel_futures=True)
 
-    def _batches(self) -> Iterator[list[list[Any]]]:
+    def _batches(self, slabs: list[list[Index]]) -> Iterator[list[Any]]:
         first = self._arrays[0]
-        block_bytes = max(1, math.prod(first.chunksize) * first.itemsize)
+        block_bytes = max(1, int(math.prod(first.chunksize)) * first.itemsize)
         busy = min(self._workers.threads, MAX_BATCH_BYTES // block_bytes)
         size = max(1, busy, BATCH_BYTES // block_bytes)
-        indices = list(np.ndindex(first.numblocks))
-        for start in range(0, len(indices), size):
-            yield [
-                [(array.name, *index) for array in self._arrays]
-                for index in indices[start : start + size]
-            ]
+        keys: list[Any] = []
+        for slab in slabs:
+            keys += [[(array.name, *index) for array in self._arrays] for index in slab]
+            if len(keys) >= size or slab is slabs[-1]:
+                yield keys
+                keys = []
 
-    def _compute(self, keys: list[list[Any]], pool: ThreadPoolExecutor) -> Any:
+    def _compute(self, keys: list[Any], pool: ThreadPoolExecutor) -> deque[Any]:
         graph, _ = cull(self._graph, keys)
         if self._workers.get is not None:
             blocks = self._workers.get(graph, keys)
             self._advance(len(keys))
-            return blocks
+            return deque(blocks)
         wanted = {side_by_side[0] for side_by_side in keys}
 
         def before(*_: object) -> None:
@@ -169,7 +208,7 @@ class _Run:
         blocks = threaded_get(graph, keys, pool=pool, callbacks=hooks)
         if wanted:  # Blocks that were plain data ran no task.
             self._advance(len(wanted))
-        return blocks
+        return deque(blocks)
 
     def _advance(self, blocks: int) -> None:
         with self._lock:

@@ -23,6 +23,8 @@ MAX_IMAGE_BYTES = 2 * 2**40
 MAX_PLANES = 2_000_000
 # A piece that is held whole exists as decoder's buffer, array, mask and result.
 WORKING_COPIES = 5
+# Chunks that are many planes deep are read as slabs of whole planes, two at a time.
+SLAB_COPIES = 2 * WORKING_COPIES
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -35,7 +37,7 @@ def available_memory() -> int:
     return available
 
 
-def fits_loaded(nbytes: int) -> bool:
+def fits_loaded(nbytes: float) -> bool:
     """Return whether an image of this size is better loaded than streamed."""
     return nbytes <= min(MAX_LOADED_BYTES, available_memory() // WORKING_COPIES)
 
@@ -81,8 +83,13 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
     advice = "save it with smaller tiles or chunks"
     check_memory("one stored piece", block, itemsize, advice)
     # The plane comes first: a block that spans it needs no margin from its neighbours.
+    plane = len(block) - (3 if len(block) > 2 and source.shape[-1] <= 4 else 2)
+    slab = min(
+        BLOCK_BYTES * math.prod(block[:plane]), available_memory() // SLAB_COPIES
+    )
     for axis in reversed(range(len(block))):
-        room = max(1, BLOCK_BYTES // (math.prod(block) * itemsize))
+        budget = BLOCK_BYTES if axis < plane else slab
+        room = max(1, budget // (math.prod(block) * itemsize))
         block[axis] = min(source.shape[axis], block[axis] * room)
     meta = np.empty((0,) * len(block), source.dtype)
     array: da.Array = da.from_array(source, tuple(block), name=False, meta=meta)

@@ -129,7 +129,7 @@ def _has_soft_edges(level: NDArray[Any], faint: NDArray[np.bool_]) -> bool:
             plane = level[index].astype(np.float32)
             highest = ndimage.maximum_filter(plane, 3)
             lowest = ndimage.minimum_filter(np.where(plane > 0, plane, np.inf), 3)
-            flat += np.count_nonzero((highest == lowest) & faint[index])
+            flat += int(np.count_nonzero((highest == lowest) & faint[index]))
     return bool(flat < _MIN_FLAT_SHARE * np.count_nonzero(faint))
 
 

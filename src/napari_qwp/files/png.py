@@ -59,10 +59,11 @@ def read(path: Path) -> Picture:
     # XMP repeats the orientation, and would contradict a picture that was turned.
     stale = (RECORD_KEY.encode(), *[b"XML:com.adobe.xmp"] * (orientation != 1))
     kept = [c for c in chunks if c[0] in _KEPT and not c[1].startswith(stale)]
+    x, y = info.get("dpi", (0, 0))
     return Picture(
         pixels=pixels,
         axes="YXS"[: len(shape)],
-        steps=steps_of_density(*info.get("dpi", (0, 0)), unit="inch"),
+        steps=steps_of_density(x, y, "inch"),
         colour="rgb" if samples > 2 else "grey",
         alpha=samples in (2, 4),
         palette=_palette(found) if kind == _INDEXED else None,

@@ -67,7 +67,7 @@ def write_zarr(
             new,
             shape=array.shape,
             dtype=array.dtype,
-            chunks=storage_chunks(array.chunksize, array.itemsize),
+            chunks=storage_chunks([int(n) for n in array.chunksize], array.itemsize),
             attributes={RECORD_KEY: dict(record)},
         )
         store(array, target, progress=report, cancel=cancel)

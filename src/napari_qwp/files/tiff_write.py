@@ -45,7 +45,7 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
 
 def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> None:
     """Write a TIFF file of the source's kind, or an OME-TIFF."""
-    nbytes, details = picture.pixels.nbytes, _details(picture)
+    nbytes, details = int(picture.pixels.nbytes), _details(picture)
     loaded = fits_loaded(nbytes)
     check_disk(path.parent, nbytes if loaded else 2 * nbytes)
     spool = _Spool(path.with_name("spool"), picture.shape, picture.dtype)
@@ -57,6 +57,8 @@ def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> Non
         # ImageJ reads no BigTIFF: past 4 GiB it expects one header and raw planes.
         options |= {"truncate": True, "compression": None, "predictor": None}
         options["tile"] = None
+    if not loaded:
+        options |= {"shape": picture.shape, "dtype": picture.dtype}
     bigtiff = kind != "imagej" and (large or details.bigtiff)
     with TiffWriter(
         path,
@@ -67,7 +69,6 @@ def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> Non
     ) as tiff:
         tiff.write(
             pixels if loaded else _pieces(picture, pixels, options["tile"]),
-            **({} if loaded else {"shape": picture.shape, "dtype": picture.dtype}),
             software=f"napari-qwp {VERSION}",
             **options,
         )

@@ -61,7 +61,7 @@ def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> Non
         root, levels = _new_image(zarr, picture, axes, path)
         record = fill(_Transposed(levels[0], _ome_order(axes)))
     for finer, coarser in pairwise(levels):
-        store(_reduced(finer, coarser.shape), coarser)
+        store(_reduced(finer, coarser.shape), coarser, unit=write_unit(coarser))
     root.attrs[RECORD_KEY] = record
 
 
@@ -251,4 +251,4 @@ def _means(block: NDArray[Any], axis: int, factor: int) -> NDArray[Any]:
         part = runs[offset::factor]
         sums[: len(part)] += part
         counts[: len(part)] += 1
-    return np.moveaxis(sums / counts, 0, axis)
+    return np.asarray(np.moveaxis(sums / counts, 0, axis))
