@@ -1,5 +1,6 @@
 """Ways to see a source and its results, each of which can be undone."""
 
+import math
 from contextlib import ExitStack
 from typing import Any
 
@@ -7,16 +8,13 @@ import numpy as np
 from napari.experimental import layers_linked
 
 from napari_qwp.plugin import origins
-from napari_qwp.plugin.geometry import View
 from napari_qwp.plugin.layers import keeping_selection
 from napari_qwp.plugin.style import CONTRAST, set_for_now
 
 Cell = list[Any]
 
-# Up to this many cells stand in one row; more are laid out as a square.
-MAX_IN_A_ROW = 3
 GAP_PIXELS = 4
-LABEL_POINTS = 11
+LABEL_POINTS = 9
 
 
 def cells_of(viewer: Any, sources: list[Any]) -> list[Cell]:
@@ -52,7 +50,7 @@ def side_by_side(viewer: Any, cells: list[Cell]) -> ExitStack:
             undo,
             grid,
             stride=len(cells[0]),
-            shape=(1, -1) if len(cells) <= MAX_IN_A_ROW else (-1, -1),
+            shape=(-1, _columns(viewer, cells)),
             spacing=GAP_PIXELS,
             enabled=True,
         )
@@ -95,11 +93,26 @@ def _view_size(viewer: Any) -> Any:
     return np.array(viewer.canvas.viewbox_size(viewer.layers), float)
 
 
+def _extent(viewer: Any, source: Any) -> Any:
+    """Return a layer's height and width in the viewer's world."""
+    extent = np.ptp(source.extent.world, axis=0) + source.extent.step
+    offset = viewer.dims.ndim - source.ndim
+    return extent[[axis - offset for axis in viewer.dims.order if axis >= offset][-2:]]
+
+
+def _columns(viewer: Any, cells: list[Cell]) -> int:
+    """Return the number of columns, from two up, that shows the images largest."""
+    room = viewer.canvas.size / _extent(viewer, cells[0][0])
+    return max(
+        range(len(cells), 1, -1),
+        key=lambda columns: min(room / (math.ceil(len(cells) / columns), columns)),
+    )
+
+
 def _frame(viewer: Any, source: Any, center: Any, field: Any) -> None:
     """Fit the image to a cell; but if the user had zoomed in, stay on that detail."""
     camera = viewer.scene.camera
     viewer.fit_to_view(layers=[source])
-    extent = np.ptp(source.extent.world, axis=0)[list(View.of(viewer, source).plane)]
-    if viewer.dims.ndisplay == 2 and (field < extent).all():
+    if viewer.dims.ndisplay == 2 and (field < _extent(viewer, source)).all():
         camera.center = center
         camera.zoom = _view_size(viewer).min() / field.min()

@@ -94,6 +94,13 @@ def row(*widgets: Widget, label: str = "") -> Container[Widget]:
     return made
 
 
+def halves(left: Widget, right: Widget) -> Container[Widget]:
+    """Put two widgets side by side, in columns that line up from row to row."""
+    for half in (left, right):
+        half.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    return row(left, right)
+
+
 def column(*widgets: Widget) -> Container[Widget]:
     """Put widgets under one another, at full width."""
     return _container(widgets, labels=False)
@@ -112,6 +119,7 @@ def section(title: str, tooltip: str, content: Widget) -> QCollapsible:
     header = made.toggleButton()
     header.setToolTip(tooltip)
     header.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    header.setStyleSheet("text-align: left; background: none; font-weight: bold;")
     made.setObjectName(title)
     made.setDuration(0)
     made.addWidget(content.native)
@@ -132,7 +140,9 @@ def soon(parent: Any, action: Callable[[], object]) -> QTimer:
 
 
 def _container(widgets: Sequence[Widget], **options: Any) -> Container[Widget]:
-    made: Container[Widget] = Container(widgets=widgets, **options)
+    made: Container[Widget] = Container(**options)
+    # Labels are given one width only when they are added afterwards.
+    made.extend(widgets)
     made.margins = (0, 0, 0, 0)
     made.native.layout().setSpacing(SPACING)
     return made

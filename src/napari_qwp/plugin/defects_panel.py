@@ -10,7 +10,7 @@ from napari_qwp.cli.flags import number_or_word
 from napari_qwp.defects import DESCRIPTIONS, find_defects
 from napari_qwp.files.blocks import store
 from napari_qwp.plugin import arrays
-from napari_qwp.plugin.controls import button, column, row, text_box
+from napari_qwp.plugin.controls import button, column, halves, row, text_box
 from napari_qwp.plugin.geometry import View, arrange, arrange_back
 from napari_qwp.plugin.inputs import Inputs
 from napari_qwp.plugin.inputs_panel import InputsPanel
@@ -52,9 +52,9 @@ class DefectsPanel:
         )
         hot, dead, lines, nan, saturated, equal = self.kinds.values()
         self.box = column(
-            row(
-                column(hot, lines, saturated), column(dead, nan, row(equal, self.value))
-            ),
+            halves(hot, dead),
+            halves(lines, nan),
+            halves(saturated, row(equal, self.value)),
             self.keep,
             self.find,
         )

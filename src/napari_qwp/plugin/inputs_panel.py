@@ -57,12 +57,14 @@ class InputsPanel:
             "Where the damage moves from slice to slice, the slices before and after "
             "can show what is missing.",
         )
+        self._channels_row = row(self.all_channels)
+        self._label_row = row(self.selected_only)
         self.rows = [
             self.image,
-            self.all_channels,
+            self._channels_row,
             self.mask,
             row(self.new_mask, self.new_slice_mask),
-            self.selected_only,
+            self._label_row,
             self.scope,
             self.neighbours,
         ]
@@ -107,11 +109,11 @@ class InputsPanel:
     def follow_view(self) -> None:
         """Show the controls that apply to the image as it is on screen."""
         image, viewer = self.image.value, self._viewer
-        choices: list[tuple[str, int | None]] = [("This slice alone", None)]
+        choices: list[tuple[str, int | None]] = [("Each slice alone", None)]
         if image is not None and image.ndim <= viewer.dims.ndim:
             view = View.of(viewer, image)
             choices += [
-                (f"Neighbours along {axis_name(viewer, view, axis)} too", axis)
+                (f"Nearby slices too ({axis_name(viewer, view, axis)})", axis)
                 for axis in view.stack_axes
             ]
         offer(self.neighbours, choices, self.neighbours.value)
@@ -119,10 +121,10 @@ class InputsPanel:
         for control in (self.scope, self.neighbours, self.new_slice_mask):
             control.visible = is_stack
         self.new_mask.enabled = image is not None
-        self.selected_only.visible = self.mask.value is not None
+        self._label_row.visible = self.mask.value is not None
         channels = 0 if image is None else len(origins.channels_of(viewer, image))
         self.all_channels.text = f"All {channels} channels"
-        self.all_channels.visible = channels > 1
+        self._channels_row.visible = channels > 1
 
     def sources(self) -> list[Any]:
         """Return the chosen image, with its other channels if they are wanted."""

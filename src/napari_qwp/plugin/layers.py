@@ -11,9 +11,9 @@ from napari_qwp.plugin import origins
 from napari_qwp.plugin.geometry import translation_of
 from napari_qwp.plugin.job import Outcome
 from napari_qwp.plugin.style import (
-    MASK_STYLE,
     appearance_of,
     is_see_through,
+    mask_style,
     transforms_of,
 )
 from napari_qwp.record import RECORD_KEY
@@ -91,7 +91,7 @@ def add_filled(viewer: Any, result: Any, filled: Any) -> Any:
         name=f"{result.name} filled",
         visible=False,
         **transforms_of(result),
-        **MASK_STYLE,
+        **mask_style(),
     )
     origins.register(layer, "filled", origins.source_of(result))
     return _add(viewer, layer)

@@ -9,7 +9,7 @@ from napari.layers import Labels
 from napari_qwp.plugin import origins
 from napari_qwp.plugin.arrays import blank_labels
 from napari_qwp.plugin.geometry import View, translation_of
-from napari_qwp.plugin.style import MASK_STYLE, transforms_of
+from napari_qwp.plugin.style import mask_style, transforms_of
 
 # napari draws a Labels plane as one texture, and most graphics cards stop here.
 MAX_MASK_SIDE = 16384
@@ -42,7 +42,7 @@ def add_mask(viewer: Any, image: Any, data: Any, suffix: str = "mask") -> Any:
         if (stretch != 1).any():
             options["scale"] = image.scale * stretch
             options["translate"] = translation_of(image, (stretch - 1) / 2)
-    mask = Labels(data, name=f"{image.name} {suffix}", **options, **MASK_STYLE)
+    mask = Labels(data, name=f"{image.name} {suffix}", **options, **mask_style())
     origins.register(mask, "mask", image)
     viewer.add_layer(mask)
     mask.mode = "paint"

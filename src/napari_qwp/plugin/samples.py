@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage import data, draw
 
-from napari_qwp.plugin.style import MASK_STYLE
+from napari_qwp.plugin.style import mask_style
 
 LayerData = tuple[NDArray[Any], dict[str, Any], str]
 Mask = NDArray[np.bool_]
@@ -75,5 +75,5 @@ def _layers(
 ) -> list[LayerData]:
     return [
         (image, {"name": name, **options}, "image"),
-        (mask.astype(np.uint8), {"name": f"{name} mask", **MASK_STYLE}, "labels"),
+        (mask.astype(np.uint8), {"name": f"{name} mask", **mask_style()}, "labels"),
     ]

@@ -115,7 +115,7 @@ class ScoreTable:
         self.table.visible = bool(rows)
         if not rows or rows == self.table.data.to_list():
             return
-        self.table.value = {"data": rows, "columns": COLUMNS}
+        self.table.value = (rows, range(len(rows)), COLUMNS)
         native = self.table.native
         header = native.horizontalHeader()
         header.setMinimumSectionSize(0)

@@ -47,7 +47,7 @@ class SettingsPanel:
         )
         self.sigma = text_box("Noise", describe("sigma"), "deviation")
         self.grow = SpinBox(label="Grow mask", tooltip=describe("grow"), max=MAX_GROW)
-        self.grain = CheckBox(text="Match the grain", tooltip=describe("grain"))
+        self.grain = CheckBox(text="Add grain to the fill", tooltip=describe("grain"))
         self.numbers = {
             name: text_box(name.replace("_", " ").capitalize(), describe(name))
             for name in ("seed", "workers", *(entry.name for entry in fields(Tuning)))
@@ -64,7 +64,8 @@ class SettingsPanel:
             self.order,
             self.levels,
             row(self.noise, self.sigma, label="Noise"),
-            row(self.grow, self.grain, label="Grow mask"),
+            self.grow,
+            row(self.grain),
         ]
         self.advanced = column(self.restore, form(*self.numbers.values()))
         self._showing = False

@@ -3,8 +3,10 @@
 from contextlib import ExitStack
 from typing import Any
 
-# See-through enough to show the damage that is being painted over.
-MASK_STYLE: dict[str, Any] = {"opacity": 0.5}
+from napari.utils import CyclicLabelColormap
+
+# napari's first label is a dull brown, which is lost on skin, wood and stained tissue.
+_MASK_COLOURS = ["transparent", "magenta", "cyan", "yellow", "lime", "orange", "blue"]
 CONTRAST = ("contrast_limits", "gamma")
 
 _TRANSFORMS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
@@ -20,6 +22,11 @@ _APPEARANCE = (
     "rendering",
     "rgb",
 )
+
+
+def mask_style() -> dict[str, Any]:
+    """Return the arguments for a mask that is easy to see, and to see through."""
+    return {"opacity": 0.5, "colormap": CyclicLabelColormap(colors=_MASK_COLOURS)}
 
 
 def transforms_of(layer: Any) -> dict[str, Any]:

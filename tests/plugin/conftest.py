@@ -1,0 +1,193 @@
+"""One real viewer for all the tests, emptied after each, and a user to work it."""
+
+import gc
+import threading
+from types import SimpleNamespace
+
+import napari
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from qtpy.QtCore import QEvent, QPointF, Qt, QThreadPool
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication
+
+from napari_qwp import inpaint
+from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.plugin import job
+from napari_qwp.plugin.tasks import warm_kernels
+
+# Only a test that is failing waits this long.
+PATIENCE_MS = 60_000
+
+
+@pytest.fixture(scope="session")
+def _own_settings(tmp_path_factory):
+    """Keep napari's and the plugin's settings out of the user's folder."""
+    path = tmp_path_factory.mktemp("napari") / "settings.yaml"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari.settings._CFG_PATH", str(path))
+        patch.setattr("napari.settings._SETTINGS", None)
+        patch.setattr("napari.settings._PLUGIN_SETTINGS", {})
+        yield
+
+
+@pytest.fixture(scope="package")
+def _window(qapp, _own_settings):
+    viewer = napari.Viewer(show=False, show_welcome_screen=False)
+    viewer.window.resize(1100, 760)
+    warm_kernels().join()
+    # napari collects garbage after each removal, which is slow with all it has loaded.
+    gc.freeze()
+    yield viewer
+    gc.unfreeze()
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(_window, qtbot):
+    yield _window
+    _window.window.main_menu.window().hide()
+    for widget in list(_window.window.dock_widgets.values()):
+        _window.window.remove_dock_widget(widget)
+        widget.deleteLater()
+    QThreadPool.globalInstance().waitForDone()
+    QApplication.processEvents()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    _window.dims.ndisplay = 2
+    _window.layers.clear()
+    _window.dims.reset()
+    _window.canvas.grid.reset()
+    napari.settings.get_plugin_settings("napari-qwp").widget.last_used = ""
+
+
+@pytest.fixture
+def model(_own_settings):
+    """A viewer without a window, for what needs only layers and sliders."""
+    return ViewerModel()
+
+
+@pytest.fixture
+def widget(viewer):
+    return viewer.window.add_plugin_dock_widget("napari-qwp", "Inpaint")[1]
+
+
+@pytest.fixture
+def user(viewer, widget, qtbot):
+    return User(viewer, widget, qtbot)
+
+
+@pytest.fixture
+def waves():
+    """Return a maker of smooth uint16 images that drift from slice to slice."""
+
+    def make(*shape):
+        axes = np.indices(shape, sparse=True)
+        phase = sum(0.3 * axis for axis in axes[:-2]) + axes[-2] / 5 + axes[-1] / 7
+        return (2000 + 900 * np.sin(phase)).astype(np.uint16)
+
+    return make
+
+
+@pytest.fixture
+def scene(viewer, widget, waves):
+    """A plane with a black hole, and a mask over the hole."""
+    clean, hole = waves(48, 56), np.zeros((48, 56), bool)
+    hole[20:24, 10:40] = True
+    image = viewer.add_image(np.where(hole, 0, clean), name="cells")
+    mask = viewer.add_labels(hole.astype(np.uint8), name="damage")
+    return SimpleNamespace(clean=clean, hole=hole, image=image, mask=mask)
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Hold the engine at the start of a run, until `open` is set or it is cancelled."""
+    gate = SimpleNamespace(reached=threading.Event(), open=threading.Event())
+
+    def held(image, mask, *, progress=None, cancel=None, **options):
+        if progress is not None:
+            progress(2, 5)
+        gate.reached.set()
+        while not gate.open.wait(0.005):
+            check_cancel(cancel)
+        return inpaint(image, mask, progress=progress, cancel=cancel, **options)
+
+    monkeypatch.setattr(job, "inpaint", held)
+    yield gate
+    gate.open.set()
+
+
+class User:
+    def __init__(self, viewer, widget, qtbot):
+        self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
+
+    @property
+    def status(self):
+        return self.widget.runner.status.value
+
+    @property
+    def hint(self):
+        self.wait()
+        return self.widget.hint.value
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+    def wait(self):
+        """Wait until the widget has caught up and its workers have ended."""
+        pool, runner, live = (
+            QThreadPool.globalInstance(),
+            self.widget.runner,
+            self.widget.live,
+        )
+        for _ in range(2):
+            self.qtbot.wait(1)
+            self.until(
+                lambda: not (runner.busy or live.busy or pool.activeThreadCount())
+            )
+
+    def press(self, button):
+        """Press a button, wait for its work, and return the layers that it added."""
+        self.wait()
+        before = list(self.viewer.layers)
+        assert button.enabled, self.widget.hint.value
+        button.native.click()
+        self.wait()
+        return [layer for layer in self.viewer.layers if layer not in before]
+
+    def inpaint(self):
+        added = self.press(self.widget.inpaint)
+        assert len(added) == 1, self.status
+        return added[0]
+
+    def show(self):
+        """Put the window on screen. Drawing is slow, so most tests leave it hidden."""
+        if not self.canvas.isVisible():
+            self.viewer.show()
+            self.until(self.canvas.isValid)
+            self.viewer.fit_to_view()
+        self.wait()
+
+    def drag(self, start, end):
+        """Draw a stroke between two world points, with real mouse events."""
+        self.show()
+        canvas, camera = self.canvas, self.viewer.scene.camera
+        middle = np.array([canvas.height(), canvas.width()]) / 2
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        for kind, point, button, held in (
+            (QEvent.Type.MouseButtonPress, start, left, left),
+            (QEvent.Type.MouseMove, end, none, left),
+            (QEvent.Type.MouseButtonRelease, end, left, none),
+        ):
+            y, x = middle + np.subtract(point, camera.center[-2:]) * camera.zoom
+            at = QPointF(x, y)
+            event = QMouseEvent(
+                kind, at, at, button, held, Qt.KeyboardModifier.NoModifier
+            )
+            QApplication.sendEvent(canvas, event)
+            self.qtbot.wait(30)  # napari throttles mouse moves.
+        self.wait()
+
+    @property
+    def canvas(self):
+        return self.viewer.window._qt_viewer.canvas.native

@@ -1,0 +1,15 @@
+from qtpy.QtGui import QOpenGLContext
+
+
+def test_a_layer_is_removed_in_the_context_of_the_canvas(viewer, user, scene):
+    user.show()
+    user.canvas.doneCurrent()
+    current = []
+
+    def note(event):
+        current.append(QOpenGLContext.currentContext())
+
+    viewer.layers.events.removing.connect(note, position="last")
+    viewer.layers.remove(scene.mask)
+    viewer.layers.events.removing.disconnect(note)
+    assert current == [user.canvas.context()]

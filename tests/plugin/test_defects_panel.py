@@ -1,0 +1,46 @@
+"""Find defects, from the button to an editable mask."""
+
+import dask.array as da
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def noisy(waves):
+    return (
+        np.random.default_rng(0).poisson(waves(6, 64, 72) / 8 + 800).astype(np.uint16)
+    )
+
+
+def test_faults_of_the_sensor_give_one_editable_plane(viewer, widget, user, noisy):
+    noisy[:, 10, 12], noisy[:, 40, 50] = 9000, 0
+    viewer.add_image(noisy, name="camera")
+    (mask,) = user.press(widget.defects.find)
+    assert np.argwhere(mask.data).tolist() == [[10, 12], [40, 50]]
+    assert (mask.name, mask.mode) == ("camera defects", "paint")
+    assert "Marked 2 pixels in every slice" in user.status
+    assert (np.abs(user.inpaint().data[:, 10, 12] - 1050.0) < 200).all()
+
+
+def test_lines_and_values_are_added_to_a_copy_of_the_mask(viewer, widget, user, noisy):
+    noisy[2, 30], noisy[4, 5, 5:7] = 0, 777
+    viewer.add_image(da.from_array(noisy, (2, 32, 32)))
+    painted = viewer.add_labels(np.eye(64, 72, dtype=np.uint8))
+    widget.defects.kinds["value"].value, widget.defects.value.value = True, "777"
+    (mask,) = user.press(widget.defects.find)
+    np.testing.assert_array_equal(mask.data, np.isin(noisy, (0, 777)) | painted.data)
+    np.testing.assert_array_equal(painted.data, np.eye(64, 72))
+    assert widget.inputs.mask.value is mask
+
+
+def test_a_fruitless_search_says_why(viewer, widget, user, noisy):
+    viewer.add_image(noisy)
+    assert user.press(widget.defects.find) == []
+    assert "No defects" in user.status
+    for box in widget.defects.kinds.values():
+        box.value = False
+    assert user.press(widget.defects.find) == []
+    assert "Tick at least one" in user.status
+    widget.defects.kinds["value"].value, widget.defects.value.value = True, "low"
+    assert user.press(widget.defects.find) == []
+    assert "must be a number" in user.status

@@ -1,0 +1,129 @@
+"""Runs that are watched, cancelled, disturbed or that fail."""
+
+import threading
+from types import SimpleNamespace
+
+import napari
+import numpy as np
+import pytest
+from qtpy.QtCore import QThreadPool
+
+from napari_qwp import inpaint
+from napari_qwp.plugin import job, tasks
+from napari_qwp.plugin.runner import progress_text
+
+
+@pytest.fixture
+def running(widget, user, scene, gate):
+    user.wait()
+    widget.inpaint.native.click()
+    user.until(gate.reached.is_set)
+    return scene
+
+
+def test_a_run_shows_its_progress_and_can_be_cancelled(
+    viewer, widget, user, running, gate
+):
+    user.until(lambda: "slice 3 of 5" in user.status)
+    assert widget.runner.bar.native.value() == 400
+    assert not widget.inpaint.enabled
+    widget.runner.cancel_button.native.click()
+    assert widget.inpaint.enabled
+    user.wait()
+    assert (user.status, len(viewer.layers)) == ("Cancelled.", 2)
+    gate.open.set()
+    assert user.inpaint().name == "cells M2"
+
+
+@pytest.mark.parametrize("change", ["delete image", "delete mask", "replace", "close"])
+def test_losing_an_input_stops_the_run(viewer, widget, user, running, gate, change):
+    if change == "close":
+        viewer.window.remove_dock_widget(widget)
+    elif change == "replace":
+        running.image.data = running.clean
+    else:
+        viewer.layers.remove(running.image if "image" in change else running.mask)
+    assert not widget.runner.busy
+    layers = list(viewer.layers)
+    gate.open.set()
+    user.wait()
+    assert list(viewer.layers) == layers
+
+
+def test_a_run_keeps_its_mask_and_takes_the_new_name(viewer, user, running, gate):
+    running.image.name = "renamed"
+    running.mask.paint((5, 5), 1)
+    gate.open.set()
+    user.wait()
+    np.testing.assert_array_equal(
+        viewer.layers["renamed M2"].data, inpaint(running.image.data, running.hole)
+    )
+
+
+def test_closing_the_viewer_stops_the_run(viewer, qtbot, waves, gate):
+    second = napari.Viewer(show=False, show_welcome_screen=False)
+    second.add_image(waves(32, 32))
+    second.add_labels(np.eye(32, dtype=np.uint8))
+    widget = second.window.add_plugin_dock_widget("napari-qwp", "Inpaint")[1]
+    widget.live_fill.value = True
+    widget.inpaint.native.click()
+    qtbot.waitUntil(gate.reached.is_set, timeout=60_000)
+    second.close()
+    assert QThreadPool.globalInstance().waitForDone(60_000)
+    qtbot.wait(20)
+    assert not second.layers
+
+
+def test_any_failure_is_explained_and_the_next_run_works(
+    widget, user, scene, monkeypatch
+):
+    for error, expected in (
+        (RuntimeError("the disk fell out"), "(RuntimeError). the disk fell out"),
+        (MemoryError(), "not enough memory"),
+        (StopIteration(), "(StopIteration)"),
+        (SystemExit(3), "(SystemExit)"),
+    ):
+
+        def fail(*_, error=error, **__):
+            raise error
+
+        monkeypatch.setattr(job, "inpaint", fail)
+        assert user.press(widget.inpaint) == []
+        assert expected in user.status
+    monkeypatch.undo()
+    assert user.inpaint().name == "cells M2"
+
+
+def test_an_empty_or_a_full_mask_is_explained(widget, user, scene):
+    for value, expected in ((0, "nothing to fill"), (1, "covers everything")):
+        scene.mask.data = np.full_like(scene.mask.data, value)
+        assert user.press(widget.inpaint) == []
+        assert expected in user.status
+
+
+def test_opening_the_widget_warms_the_kernels_in_the_background(viewer, monkeypatch):
+    threads = []
+    monkeypatch.setattr(
+        tasks, "warm_up", lambda: threads.append(threading.current_thread())
+    )
+    tasks.warm_kernels.cache_clear()
+    viewer.window.add_plugin_dock_widget("napari-qwp", "Inpaint")
+    assert tasks.warm_kernels.cache_info().currsize == 1
+    tasks.warm_kernels().join()
+    assert threads == [tasks.warm_kernels()]
+
+
+@pytest.mark.parametrize(
+    ("step", "planes", "share", "seconds", "text"),
+    [
+        ((0, 1), (0, 0), 0, 5, "Inpainting…"),
+        ((0, 1), (10, 40), 0.25, 0.2, "Inpainting: slice 11 of 40"),
+        ((0, 1), (10, 40), 0.25, 10, "Inpainting: slice 11 of 40, about 30 s left"),
+        ((1, 2), (0, 1), 0.5, 600, "Inpainting: layer 2 of 2, about 10 min left"),
+    ],
+)
+def test_progress_in_words(step, planes, share, seconds, text):
+    task = SimpleNamespace(
+        title="Inpainting", step=step, planes=planes, share_done=share
+    )
+    assert progress_text(task, seconds) == text
