@@ -117,7 +117,8 @@ def test_image_and_mask_are_each_turned_upright(bench, orientation):
 def test_every_format_follows_the_same_rule(bench, name):
     save_turned(bench.pixels(), name, 6)
     bench.ok(name, "out.png")
-    upright = np.array(ImageOps.exif_transpose(opened(name)))
+    stored = tifffile.imread(name) if name == "in.tif" else np.array(opened(name))
+    upright = np.rot90(stored, -1)
     assert_array_equal(opened("out.png"), bench.filled(upright))
 
 

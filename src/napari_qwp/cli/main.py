@@ -7,6 +7,7 @@ import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 from napari_qwp.cli.console import printable
@@ -15,6 +16,8 @@ from napari_qwp.record import VERSION
 
 BAD_USAGE = 2
 INTERRUPTED = 130
+_QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+_DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -78,6 +81,11 @@ def _gui(arguments: Namespace) -> int:
     for file in arguments.files:
         if "://" not in file and not Path(file).exists():
             raise ValueError(f"{file}: no such file or directory")
+    if not any(map(find_spec, _QT_BINDINGS)):
+        raise ImportError('The viewer needs Qt: pip install "napari-qwp[qt]"')
+    # Without a display, Qt would abort the process.
+    if sys.platform == "linux" and not any(map(os.environ.get, _DISPLAY_VARIABLES)):
+        raise OSError("there is no display to open the viewer on; `run` needs none")
     from napari_qwp.plugin.launch import open_viewer
 
     open_viewer(arguments.files)

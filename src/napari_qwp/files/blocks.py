@@ -17,7 +17,8 @@ from typing import Any, Protocol
 
 import dask.array as da
 import numpy as np
-from dask.base import optimize
+from dask.array.optimization import optimize
+from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
 from dask.system import CPU_COUNT
 from dask.threaded import get as threaded_get
@@ -92,7 +93,7 @@ def store(
         arrays.append(count.map_blocks(_count, chunks=ones, dtype=np.int64))
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
     slabs = _slabs(edges, unit or (1,) * array.ndim)
-    run = _Run(optimize(*arrays), workers or Workers(), progress, cancel)
+    run = _Run(arrays, workers or Workers(), progress, cancel)
     with closing(run.blocks(slabs)) as blocks:
         for slab in slabs:
             box = _window(edges, slab[0], slab[-1])
@@ -111,10 +112,12 @@ def store(
 
 def _slabs(edges: list[list[int]], unit: Sequence[int]) -> list[list[Index]]:
     """Group the blocks that start in the same cell of a grid."""
-    runs = [
-        [list(run) for _, run in groupby(range(len(at) - 1), lambda i: at[i] // side)]
-        for at, side in zip(edges, unit, strict=True)
-    ]
+    runs = []
+    for at, side in zip(edges, unit, strict=True):
+        cells = [start // side for start in at[:-1]]
+        runs.append(
+            [list(run) for _, run in groupby(range(len(cells)), cells.__getitem__)]
+        )
     return [list(product(*cell)) for cell in product(*runs)]
 
 
@@ -141,16 +144,16 @@ class _Run:
 
     def __init__(
         self,
-        arrays: tuple[da.Array, ...],
+        arrays: list[da.Array],
         workers: Workers,
         progress: Callable[[float], object] | None,
         cancel: Callable[[], bool] | None,
     ) -> None:
         self._arrays, self._workers = arrays, workers
         self._progress, self._cancel = progress, cancel
-        self._graph: dict[Any, Any] = {}
-        for array in arrays:
-            self._graph.update(array.__dask_graph__())
+        # Optimised apart, each array would get its own copy of the tasks they share.
+        merged = HighLevelGraph.merge(*(array.dask for array in arrays))
+        self._graph = dict(optimize(merged, [a.__dask_keys__() for a in arrays]))
         self._abandoned = False
         self._done = 0
         self._lock = threading.Lock()

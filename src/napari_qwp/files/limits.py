@@ -66,7 +66,10 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
     """Refuse an image that is empty or past the limits of one run."""
     if len(shape) < 2 or 0 in shape:
         raise Unsupported(f"it holds no image: its shape is {tuple(shape)}")
-    nbytes, planes = math.prod(shape) * itemsize, math.prod(sorted(shape)[:-2])
+    nbytes, planes = (
+        math.prod(shape) * itemsize,
+        math.prod(shape[: _plane_start(shape)]),
+    )
     if nbytes > MAX_IMAGE_BYTES or planes > MAX_PLANES:
         raise Unsupported(
             f"its header claims {spell_shape(shape)} pixels ({format_bytes(nbytes)}), "
@@ -83,7 +86,7 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
     advice = "save it with smaller tiles or chunks"
     check_memory("one stored piece", block, itemsize, advice)
     # The plane comes first: a block that spans it needs no margin from its neighbours.
-    plane = len(block) - (3 if len(block) > 2 and source.shape[-1] <= 4 else 2)
+    plane = _plane_start(source.shape)
     slab = min(
         BLOCK_BYTES * math.prod(block[:plane]), available_memory() // SLAB_COPIES
     )
@@ -92,8 +95,20 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
         room = max(1, budget // (math.prod(block) * itemsize))
         block[axis] = min(source.shape[axis], block[axis] * room)
     meta = np.empty((0,) * len(block), source.dtype)
-    array: da.Array = da.from_array(source, tuple(block), name=False, meta=meta)
+    array: da.Array = da.from_array(
+        source, tuple(block), name=False, getitem=_window, meta=meta
+    )
     return array
+
+
+def _plane_start(shape: Sequence[int]) -> int:
+    """Return the axis of the rows, taking a short last axis as colour."""
+    return len(shape) - (3 if len(shape) > 2 and shape[-1] <= 4 else 2)
+
+
+def _window(source: Any, where: tuple[slice, ...]) -> Any:
+    # dask would fold later indexing into its own getter, and ask for more than boxes.
+    return source[where]
 
 
 def spell_shape(shape: Sequence[int]) -> str:

@@ -109,10 +109,10 @@ class _SeriesSource:
         for page, plane in zip(pages, out, strict=True):
             start = int(page.offsets[0])
             stored = np.memmap(page.path, self._stored, "r", start, self._page_shape)
-            plane[...] = stored[tuple(map(_as_slice, window))]
+            plane[...] = stored[tuple(slice(part.start, part.stop) for part in window)]
 
     def _decode(self, pages: list[_Page], window: list[range], out: Any) -> None:
-        low, high = [min(part) for part in window], [max(part) + 1 for part in window]
+        low, high = [part.start for part in window], [part.stop for part in window]
         cells = [
             range(start // side, -(-stop // side))
             for start, stop, side in zip(low, high, self.segment, strict=True)
@@ -121,9 +121,7 @@ class _SeriesSource:
             tiff.filehandle.seek(self._first)
             first = TiffPage(tiff, index=0)
             decode, header = first.decode, first.jpegheader
-        within = tuple(slice(None, None, part.step) for part in window)
         for page, plane in zip(pages, out, strict=True):
-            box = np.zeros(np.subtract(high, low), self.dtype)
             with page.path.open("rb") as file:
                 for cell in itertools.product(*cells):
                     index = int(np.ravel_multi_index(cell, self._grid()))
@@ -133,12 +131,7 @@ class _SeriesSource:
                         data, index, jpegtables=page.jpegtables, jpegheader=header
                     )
                     if piece is not None:  # A sparse file leaves blank tiles out.
-                        _paste(piece[None], np.subtract(corner, low), box)
-            plane[...] = box[within]
-
-
-def _as_slice(part: range) -> slice:
-    return slice(part.start, part.stop if part.stop >= 0 else None, part.step)
+                        _paste(piece[None], np.subtract(corner, low), plane)
 
 
 def _paste(piece: NDArray[Any], corner: NDArray[Any], box: NDArray[Any]) -> None:

@@ -1,0 +1,163 @@
+import io
+import shlex
+import sys
+from dataclasses import fields
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from tifffile import TiffFile, imread, imwrite
+
+import napari_qwp
+from napari_qwp import Tuning, defects, inpaint
+from napari_qwp.cli.command import powershell_quote, shell_command
+from napari_qwp.cli.flags import flag
+from napari_qwp.record import read_settings
+from napari_qwp.settings import Settings
+
+
+def test_the_copied_command_gives_what_the_function_gives(bench):
+    settings = Settings(
+        method="m1",
+        order=6,
+        levels=(2, 3),
+        sigma=1.5,
+        quality="fast",
+        channel_axis=3,
+        stack_axis=0,
+        grow=1,
+        grain=True,
+        seed=4,
+        workers=2,
+        tuning=Tuning(windows=(5, 3), weights=(1, 0.5), coarse_limit=1, final_limit=1),
+    )
+    name = "-it's $(here); a.tif"
+    imwrite(name, pixels := bench.pixels(2, samples=3))
+    line = shell_command(settings, image=name, mask="mask.png", output="out.tif")
+    assert bench.command(*shlex.split(line)[1:]).status == 0
+    with TiffFile("out.tif") as tiff:
+        assert read_settings(tiff.shaped_metadata[0]["napari_qwp"]) == settings
+        expected = inpaint(pixels, bench.hole, **settings.keywords())
+        assert_array_equal(tiff.asarray(), expected)
+
+
+def test_powershell_gets_quotes_of_every_kind_doubled():
+    assert powershell_quote(r"C:\a.tif") == r"C:\a.tif"
+    assert powershell_quote("a'\u2019$b") == "'a''\u2019\u2019$b'"
+
+
+def test_help_and_manual_name_every_flag(bench):
+    text = bench.command("run", "--help").out
+    names = {entry.name for entry in fields(Settings) + fields(Tuning)} - {"tuning"}
+    flags = {word.strip(",") for word in text.split() if word.startswith("--")}
+    assert {
+        *map(flag, names),
+        *(f"--find-{kind}" for kind in defects.DESCRIPTIONS),
+    } <= flags
+    manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text("utf-8")
+    assert not [name for name in flags if name not in manual]
+
+
+@pytest.mark.parametrize(
+    ("flags", "finder", "options"),
+    [
+        ("--find-hot", defects.find_hot_pixels, {}),
+        (
+            "--find-dead --each-slice --outlier-threshold 5",
+            defects.find_dead_pixels,
+            {"each_slice": True, "threshold": 5},
+        ),
+        (
+            "--find-lines --line-length 20 --line-width 1",
+            defects.find_dropped_lines,
+            {"min_length": 20, "max_width": 1},
+        ),
+        (
+            "--find-saturated --saturation-level 250",
+            defects.find_saturated,
+            {"level": 250},
+        ),
+        ("--find-value -7", defects.find_value, {"value": -7}),
+    ],
+)
+def test_found_defects_join_the_mask(bench, flags, finder, options, either_way):
+    pixels = np.random.default_rng(0).normal(100, 2, (2, 40, 56)).astype(np.int16)
+    pixels[:, 30, 30], pixels[0, 25, 45], pixels[1, 35] = 900, -7, 0
+    found = finder(pixels, **options)
+    assert found.any()
+    imwrite("in.tif", pixels)
+    bench.ok("in.tif", "out.tif", *flags.split())
+    expected = inpaint(pixels, found | bench.hole, quality="fast")
+    assert_array_equal(imread("out.tif"), expected)
+
+
+def test_nan_needs_no_mask(bench):
+    pixels = np.where(bench.hole, np.nan, bench.pixels(dtype=float))
+    imwrite("in.tif", pixels)
+    assert "5.00%" in bench.ok("in.tif", "out.tif", mask=None).out
+    assert_array_equal(imread("out.tif"), bench.filled(pixels))
+
+
+def test_a_forgotten_mask_is_not_a_copy(bench):
+    imwrite("in.tif", bench.pixels())
+    assert "nothing to fill" in bench.refused("in.tif", "out.tif", mask=None)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--order 99", "order must be a whole number from 2 to 20, not 99"),
+        ("--sigma lots", "sigma must be 'auto' or numeric"),
+        ("--levels 3,x", "levels must be a whole number"),
+        ("--method m3", "invalid choice"),
+        ("--find-value dark", "value must be a number"),
+        ("--line-width 2", "--line-width needs --find-lines"),
+        ("--series -1", "--series must be a whole number of at least 0"),
+        ("--mask gone.png", "gone.png: no such mask"),
+        ("-o out.gif", "out.gif: the output must end in one of"),
+        ("--format png", "contradicts --format png"),
+        ("--scheduler tcp://127.0.0.1:1 --workers 2", "--workers does not go with"),
+    ],
+)
+def test_a_mistake_stops_the_run_before_any_file(bench, words, message):
+    assert message in bench.refused("in.tif", "out.tif", *words.split(), status=2)
+
+
+def test_several_images_need_a_folder(bench):
+    assert "need a folder" in bench.refused(["a.tif", "b.tif"], "out.tif", status=2)
+
+
+def test_a_terminal_gets_a_bar(bench, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    imwrite("in.tif", bench.pixels())
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    bench.ok("in.tif", "out.tif")
+    assert "file 1 of 1   0%|" in terminal.getvalue()
+
+
+def test_version(bench):
+    assert bench.command("--version").out == f"napari-qwp {napari_qwp.__version__}\n"
+
+
+def test_gui_opens_the_files_that_exist(bench, monkeypatch):
+    opened = []
+    launch = SimpleNamespace(open_viewer=opened.append)
+    monkeypatch.setitem(sys.modules, "napari_qwp.plugin.launch", launch)
+    monkeypatch.setenv("DISPLAY", ":0")
+    assert bench.command("gui", "mask.png").status == 0
+    assert "gone.tif: no such file" in bench.command("gui", "gone.tif").err
+    assert opened == [["mask.png"]]
+
+
+def test_gui_says_what_it_lacks(bench, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "linux")
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    assert "no display" in bench.command("gui").err
+    monkeypatch.setattr("napari_qwp.cli.main.find_spec", lambda name: None)
+    assert 'pip install "napari-qwp[qt]"' in bench.command("gui").err
