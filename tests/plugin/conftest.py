@@ -10,7 +10,7 @@ import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QPointF, Qt, QThreadPool
 from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QDockWidget
 
 from napari_qwp import inpaint
 from napari_qwp.pipeline.cancel import check_cancel
@@ -164,7 +164,11 @@ class User:
         """Put the window on screen. Drawing is slow, so most tests leave it hidden."""
         if not self.canvas.isVisible():
             self.viewer.show()
-            self.until(self.canvas.isValid)
+            window = self.canvas.window()
+            docks = [d for d in window.findChildren(QDockWidget) if d.isVisible()]
+            # Docks that came and went may have left the canvas no room.
+            window.resizeDocks(docks, [350] * len(docks), Qt.Orientation.Horizontal)
+            self.until(lambda: self.canvas.isValid() and self.canvas.width() > 100)
             self.viewer.fit_to_view()
         self.wait()
 

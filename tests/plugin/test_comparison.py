@@ -73,7 +73,8 @@ def test_the_comparison_follows_the_layers(viewer, widget, user, scene):
     assert cells(viewer) == [["cells"], ["cells M2"], ["cells M2 fast"]]
     opened = viewer.add_points()
     user.wait()
-    assert not (viewer.canvas.grid.enabled or widget.views.side_by_side.value)
+    assert not viewer.canvas.grid.enabled
+    assert not widget.views.side_by_side.value
     assert [layer.name for layer in viewer.layers] == [
         "cells",
         "damage",
