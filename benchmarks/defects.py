@@ -7,6 +7,7 @@ its pixel by a tenth of the plane's range; a zero put on black is a defect that 
 """
 
 import argparse
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,11 +16,13 @@ import tifffile
 from scipy import ndimage
 from skimage import color, data
 
-from napari_qwp.defects import find_defects
+from napari_qwp.defects import find_defects, find_saturated
 
 PIXEL_SHARE = 0.002
 VISIBLE_SHARE = 0.1
 LINE_COUNT = 8
+TIMED_SIDE = 2048
+CLIPPED_PERCENTILES = (90, 99, 99.9)
 SKIMAGE_IMAGES = [
     *("astronaut", "brick", "camera", "cell", "chelsea", "coffee", "coins"),
     *("grass", "gravel", "hubble_deep_field", "microaneurysms", "moon", "page"),
@@ -101,6 +104,7 @@ def score(clean, place, damage):
 def report(title, images, cases, each):
     """Print a Markdown table with a row for each kind of defect."""
     print(f"\n{title}: {', '.join(images)}\n")
+    means = []
     print(
         "| Defect | Found | Of the visible | Worst image | Good flagged | Worst image |"
     )
@@ -112,8 +116,35 @@ def report(title, images, cases, each):
         cells = ["–" if share is np.ma.masked else f"{share:.1f}%" for share in recalls]
         cells += [f"{flagged.mean():.3f}%", f"{flagged.max():.3f}%"]
         print(f"| {case} | {' | '.join(cells)} |")
+        means.append([np.ma.filled(share.mean(), np.nan) for share in (found, flagged)])
         if each:
             print("   ", *(f"{a:.0f}/{v:.0f}/{f:.3f}" for a, v, f in scores), sep="  ")
+    found, flagged = np.nanmean(means, axis=0)
+    print(f"\nMean of the rows: {found:.1f}% found, {flagged:.3f}% of good flagged")
+
+
+def report_saturation(images):
+    """Clip each image at levels that no converter has, and print what is found."""
+    print("\n| Clipped at percentile | Found | Good flagged |\n| --- | --- | --- |")
+    for percentile in CLIPPED_PERCENTILES:
+        scores = []
+        for image in images.values():
+            ceiling = np.percentile(image, percentile, method="lower")
+            found, truth = find_saturated(image.clip(None, ceiling)), image >= ceiling
+            scores.append([found[truth].mean(), found[~truth].mean()])
+        recall, flagged = np.mean(scores, axis=0)
+        print(f"| {percentile} | {recall:.1%} | {flagged:.3%} |")
+
+
+def report_speed(plane):
+    """Print the time that each finder takes on a large plane with hot pixels."""
+    large = np.pad(plane, [(0, TIMED_SIDE - n) for n in plane.shape], "symmetric")
+    large[pixels(large.shape, np.random.default_rng(0))] = large.max()
+    print(f"\nCPU seconds on {TIMED_SIDE}² pixels:")
+    for kind in "hot", "dead", "lines", "saturated":
+        start = time.process_time()
+        find_defects(large, **{kind: True})
+        print(f"{kind}: {time.process_time() - start:.2f}")
 
 
 def main():
@@ -139,6 +170,9 @@ def main():
         paths = sorted((arguments.data / folder).glob("*.tif"))
         images = {path.stem: tifffile.imread(path) for path in paths}
         report(folder.capitalize(), images, cases, arguments.each)
+        if folder == "planes":
+            report_saturation(images)
+            report_speed(images["fluo_bbbc022"])
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_qwp.defects.neighbours import both_sides, over_window
 from napari_qwp.defects.stacks import Cancel, Mask
 from napari_qwp.defects.values import faintest_step, in_steps
 from napari_qwp.pipeline.cancel import check_cancel
@@ -41,7 +42,7 @@ REACH = 11
 STUCK_EXCESS = 2
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
-_BESIDE = ndimage.generate_binary_structure(2, 1)
+_BESIDE = ((0, 1), (1, 0), (0, -1), (-1, 0))
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -75,10 +76,11 @@ def _hot_in_tile(tile: Plane, top: float, threshold: float) -> Mask:
         excess, roughness = _excess_and_roughness(tile)
         score = excess / roughness
         # An outlier also gives its neighbours a score, of the other sign.
-        strongest = abs(score) >= ndimage.maximum_filter(abs(score), 3)
+        strongest = abs(score) >= over_window(np.maximum, abs(score), 3)
         single = strongest & (abs(score) > threshold)
-        height = tile - ndimage.grey_opening(tile, WINDOW)
-        peaks = height > ndimage.maximum_filter(height, WINDOW) / 2
+        floor = over_window(np.minimum, tile, WINDOW)
+        height = tile - over_window(np.maximum, floor, WINDOW)
+        peaks = height > over_window(np.maximum, height, WINDOW) / 2
         hot = single & (score > 0)
         hot |= _cliffs(tile, peaks) > CLIFF_SHARE * threshold
         hot |= _stuck(tile - top, excess, roughness, STUCK_SHARE * threshold)
@@ -99,19 +101,8 @@ def _patched(tile: Plane, holes: Mask) -> Plane:
     return np.asarray(tile[tuple(nearest)])
 
 
-def _both_sides(padded: Plane, row: int, col: int) -> Plane:
-    """Add each pixel's two neighbours in a direction, in a plane padded by one."""
-    height, width = padded.shape
-    ahead = padded[1 + row : height - 1 + row, 1 + col : width - 1 + col]
-    behind = padded[1 - row : height - 1 - row, 1 - col : width - 1 - col]
-    return ahead + behind
-
-
-def _window_sum(values: Plane) -> Plane:
-    # Unlike a running mean, direct sums carry no rounding error on from a huge value.
-    for axis in (0, 1):
-        values = ndimage.correlate1d(values, np.ones(WINDOW), axis, mode="constant")
-    return values
+def _window_sum(values: NDArray[Any]) -> NDArray[Any]:
+    return over_window(np.add, values, WINDOW)
 
 
 def _excess_and_roughness(tile: Plane) -> tuple[Plane, Plane]:
@@ -123,15 +114,15 @@ def _excess_and_roughness(tile: Plane) -> tuple[Plane, Plane]:
     padded = np.pad(tile, 1, mode="reflect")
     excess, total = np.zeros_like(tile), np.zeros_like(tile)
     # Three misses in a window involve the pixel itself, and are left out.
-    others = np.maximum(_window_sum(np.ones_like(tile)) - 3, 1)
+    others = np.maximum(_window_sum(np.ones(tile.shape, np.int8)) - 3, 1)
     for direction in _DIRECTIONS:
-        miss = tile - _both_sides(padded, *direction) / 2
+        miss = tile - both_sides(padded, *direction) / 2
         size = abs(miss)
-        nearby = _window_sum(size) - size - _both_sides(np.pad(size, 1), *direction)
-        weight = (np.maximum(nearby, 0) / others + MIN_ROUGHNESS) ** -2
+        nearby = _window_sum(size) - size - both_sides(np.pad(size, 1), *direction)
+        weight = 1 / (np.maximum(nearby, 0) / others + MIN_ROUGHNESS) ** 2
         excess += weight * miss
         total += weight
-    return excess / total, (total / len(_DIRECTIONS)) ** -0.5
+    return excess / total, np.sqrt(len(_DIRECTIONS) / total)
 
 
 def _cliffs(tile: Plane, inside: Mask) -> Plane:
@@ -140,24 +131,26 @@ def _cliffs(tile: Plane, inside: Mask) -> Plane:
     Optics give a real spot a slope, while a cluster of bad pixels has a cliff.
     """
     labels, count = ndimage.label(inside, _TOUCHING)
-    members = labels[inside]
-    rim = ndimage.maximum_filter(np.where(inside, -np.inf, tile), footprint=_BESIDE)
+    places = rows, cols = np.nonzero(inside)
+    members, heights = labels[places], tile[places]
+    outside = np.pad(np.where(inside, -np.inf, tile), 1, constant_values=-np.inf)
+    rim = np.max([outside[rows + 1 + row, cols + 1 + col] for row, col in _BESIDE], 0)
     drop = np.full(count + 1, np.inf)
-    np.minimum.at(drop, members, (tile - rim)[inside])
+    np.minimum.at(drop, members, heights - rim)
     highest, lowest = np.full(count + 1, -np.inf), np.full(count + 1, np.inf)
-    np.maximum.at(highest, members, tile[inside])
-    np.minimum.at(lowest, members, tile[inside])
+    np.maximum.at(highest, members, heights)
+    np.minimum.at(lowest, members, heights)
     drop -= DOME_WEIGHT * np.maximum(highest - lowest, 0)
 
-    steps, pairs = np.zeros_like(tile), np.zeros_like(tile)
+    steps, pairs = np.zeros_like(tile), np.zeros(tile.shape, np.uint8)
     for near, far in (np.s_[1:, :], np.s_[:-1, :]), (np.s_[:, 1:], np.s_[:, :-1]):
         sound = ~(inside[near] | inside[far])
         step = sound * abs(tile[near] - tile[far])
         for side in near, far:
             steps[side] += step
             pairs[side] += sound
-    step_sum = np.bincount(members, _window_sum(steps)[inside], count + 1)
-    pair_sum = np.bincount(members, _window_sum(pairs)[inside], count + 1)
+    step_sum = np.bincount(members, _window_sum(steps)[places], count + 1)
+    pair_sum = np.bincount(members, _window_sum(pairs)[places], count + 1)
     roughness = step_sum / np.maximum(pair_sum, 1) + MIN_ROUGHNESS
 
     size = np.bincount(members, minlength=count + 1)
@@ -176,7 +169,7 @@ def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Ma
     if np.count_nonzero(at_top) < MIN_STUCK:
         return np.zeros(tile.shape, bool)
     headroom = (excess - tile) / roughness
-    alone = at_top & (ndimage.correlate(at_top * 1, _TOUCHING, mode="constant") == 1)
+    alone = at_top & (over_window(np.add, at_top.view(np.uint8), 3) == 1)
     near_miss = ~at_top & (tile.round() >= -np.maximum(NEAR_MISS * roughness, 1))
     suspects = np.sort(headroom[alone & (headroom > min_score)])
     decoys = np.sort(headroom[near_miss])
@@ -186,5 +179,5 @@ def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Ma
     single = alone & (headroom >= sure.min(initial=np.inf))
     cliffs = _cliffs(tile, at_top)
     reached = near_miss | (at_top & ~alone & (cliffs <= NEAR_MISS))
-    out_of_reach = ~ndimage.maximum_filter(reached, REACH)
+    out_of_reach = ~over_window(np.logical_or, reached, REACH)
     return single | (cliffs > np.where(out_of_reach, NEAR_MISS, 2 * min_score))
