@@ -23,6 +23,11 @@ def test_any_other_ceiling_shows_by_its_pile_up(scene, dtype):
     assert_array_equal(find_saturated(plane.clip(0, ceiling)), plane >= ceiling)
 
 
+def test_a_ceiling_shows_among_crowded_grey_levels():
+    plane = np.random.default_rng(0).normal(100, 10, (256, 256)).astype(np.uint8)
+    assert_array_equal(find_saturated(plane.clip(0, 115)), plane >= 115)
+
+
 def test_a_flat_plane_is_not_saturated():
     assert not find_saturated(np.full((9, 9), 100, np.uint8)).any()
 

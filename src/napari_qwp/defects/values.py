@@ -11,9 +11,11 @@ from napari_qwp.defects.stacks import Mask
 FULL_SCALES = frozenset(
     (2**bits - 1) << shift for bits in (8, 10, 12, 14, 16) for shift in (0, 16 - bits)
 )
-# Any other top value is a ceiling if it is this many times commoner than the
-# levels just under it, which a histogram's thinning tail never is.
-PILE_UP = 5
+# Any other top value is a ceiling if it is this many times commoner than the levels
+# just under it, which a histogram's thinning tail never is...
+PILE_UP = 1.5
+# ...with this many deviations of a count to spare.
+PILE_UP_MARGIN = 3.5
 LEVELS_COMPARED = 3
 # Enough pixels to see the levels in use, and quick to sort.
 SAMPLE_PIXELS = 2**16
@@ -101,7 +103,9 @@ def _ceiling(plane: NDArray[Any]) -> Any:
     is_background = counts[0] > plane.size / 2
     if is_background or not values.size:
         return None
-    return top if counts[0] >= PILE_UP * max(counts[1:]) else None
+    usual = max(counts[1:])
+    piled_up = counts[0] >= PILE_UP * usual + PILE_UP_MARGIN * np.sqrt(usual)
+    return top if piled_up else None
 
 
 def _without_alpha(channels: NDArray[Any]) -> NDArray[Any]:
