@@ -1,4 +1,4 @@
-"""Fill a 4 GiB zarr stack and a tenth of it, and compare time and peak memory.
+"""Fill a 4 GB zarr stack and a tenth of it, and compare time and peak memory.
 
     python benchmarks/large_stack.py SCRATCH_FOLDER [--depth N]
 
@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,11 @@ def holes(number):
     return mask
 
 
-def make(folder, planes, depth, clean):
+def make(folder, planes, depth):
     """Write a damaged stack and its mask, unless they are there."""
     if (folder / "made").exists():
         return
+    clean = clean_planes()
     shape, chunks = (planes, SIDE, SIDE), (depth, CHUNK_SIDE, CHUNK_SIDE)
     image, mask = (
         zarr.create_array(
@@ -82,8 +84,9 @@ def run(folder):
     return time.perf_counter() - start, usage.ru_maxrss * unit
 
 
-def error_in_holes(folder, clean):
+def error_in_holes(folder):
     """Check a sample of planes outside the holes, and return the RMS error inside."""
+    clean = clean_planes()
     result, errors = zarr.open_array(folder / "out.zarr", mode="r"), []
     for number in np.linspace(0, result.shape[0] - 1, 13).astype(int):
         for n in {number, number - number % DAMAGED_EVERY}:
@@ -103,10 +106,11 @@ def main():
         "--make-only", action="store_true", help="only write the stacks"
     )
     arguments = parser.parse_args()
-    clean = clean_planes()
     folders = {name: arguments.scratch / f"{name}-{arguments.depth}" for name in PLANES}
-    for name, folder in folders.items():
-        make(folder, PLANES[name], arguments.depth, clean)
+    # Linux counts this process's own peak into that of a child, so it must stay low.
+    with ProcessPoolExecutor(1) as apart:
+        for name, folder in folders.items():
+            apart.submit(make, folder, PLANES[name], arguments.depth).result()
     if arguments.make_only:
         return
     run(folders["tenth"])  # So that no timed run compiles the kernels.
@@ -114,10 +118,11 @@ def main():
     print("| Stack | Size | Time | Peak memory | RMS error in the holes |")
     print("| --- | --- | --- | --- | --- |")
     for name, (seconds, peak) in measured.items():
+        size = PLANES[name] * SIDE**2 * 2 / 1e9
         print(
-            f"| {PLANES[name]}×{SIDE}×{SIDE} | {PLANES[name] * SIDE**2 * 2 / 1e9:.2f} GB "
+            f"| {PLANES[name]}×{SIDE}×{SIDE} | {size:.2f} GB "
             f"| {seconds:.1f} s | {peak / 1e9:.2f} GB "
-            f"| {error_in_holes(folders[name], clean):.1f} |"
+            f"| {error_in_holes(folders[name]):.1f} |"
         )
         shutil.rmtree(folders[name] / "out.zarr")
     ratio, peak = measured["whole"][0] / measured["tenth"][0], measured["whole"][1]

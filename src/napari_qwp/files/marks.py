@@ -111,7 +111,7 @@ def _marked(
         guesses.append(f"it has no 0; its lowest value, {low:g}, is the background")
         level, high = level - low, high - low
     marked: NDArray[np.bool_] = level > 0
-    if (level[marked] == high).all():
+    if np.count_nonzero(level == high) == np.count_nonzero(marked):
         return marked
     # Labels count up from 1, while a brush paints near the top of the scale.
     brushed = painted or high > _full_scale(level) / 2

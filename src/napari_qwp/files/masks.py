@@ -14,6 +14,9 @@ from napari_qwp.files.limits import fits_loaded, spell_shape
 from napari_qwp.files.marks import Marks, marks_of
 from napari_qwp.files.picture import Picture
 
+# Examining a mask takes several times its size, which a stack of them soon outgrows.
+EXAMINED_COPIES = 4
+
 
 @dataclass(frozen=True)
 class MaskFile:
@@ -90,12 +93,13 @@ def read_mask(path: Path, *, invert: bool = False, as_stored: bool = False) -> M
         picture = picture.noting(note, axes=axes, colour="grey", alpha=False)
     samples, outer_axes = _as_samples(picture)
     with reading(path):
-        if fits_loaded(samples.nbytes) or samples.npartitions == 1:
+        copies = EXAMINED_COPIES if outer_axes else 1
+        if fits_loaded(samples.nbytes * copies) or samples.npartitions == 1:
             marks = marks_of(picture, samples.compute(scheduler="threads"))
         else:
             colours = samples[..., :-1] if picture.alpha else samples
             guess = "it is too large to examine; every non-zero pixel is filled"
-            marks = Marks((colours != 0).any(axis=-1), (guess,))
+            marks = Marks(colours.any(axis=-1), (guess,))
     pixels = ~marks.pixels if invert else marks.pixels
     notes = (*picture.notes, *marks.guesses)
     if invert and marks.guesses:
