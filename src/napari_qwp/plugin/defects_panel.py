@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from magicgui.widgets import CheckBox
 
@@ -125,7 +126,7 @@ def _search(
     count = store(
         marks.astype(np.uint8),
         target,
-        count=np.broadcast_to(found, marks.shape),
+        count=da.broadcast_to(found, marks.shape),
         progress=lambda share: task.report(share * planes, planes),
         cancel=task.cancelled,
     )

@@ -16,7 +16,7 @@ from napari_qwp.plugin.arrays import (
     replace,
 )
 
-Matrix = NDArray[np.float64]
+Matrix = NDArray[np.floating[Any]]
 
 # napari reads and sends all that is on screen each time that it changes.
 MAX_SHOWN_PIXELS = 2**27

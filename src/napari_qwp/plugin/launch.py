@@ -5,6 +5,9 @@ from os import PathLike
 from typing import Any
 
 import napari
+from qtpy.QtWidgets import QApplication
+
+from napari_qwp.plugin.opening import open_files
 
 PLUGIN, WIDGET, SAMPLE = "napari-qwp", "Inpaint", "photo"
 
@@ -15,7 +18,8 @@ def open_viewer(files: Sequence[str | PathLike[str]] = ()) -> None:
     Parameters
     ----------
     files : sequence of paths
-        The images to open. With none, a sample is opened.
+        The images to open. One named like ``cells_mask.png`` is the mask of the
+        image before it. With none, a sample is opened.
     """
     viewer = napari.Viewer()
     furnish(viewer, files)
@@ -25,7 +29,13 @@ def open_viewer(files: Sequence[str | PathLike[str]] = ()) -> None:
 def furnish(viewer: Any, files: Sequence[str | PathLike[str]] = ()) -> Any:
     """Open files or a sample in a viewer, and dock the widget, which is returned."""
     if files:
-        viewer.open([str(path) for path in files])
+        open_files(viewer, [str(path) for path in files])
     else:
         viewer.open_sample(PLUGIN, SAMPLE)
-    return viewer.window.add_plugin_dock_widget(PLUGIN, WIDGET)[1]
+    widget = viewer.window.add_plugin_dock_widget(PLUGIN, WIDGET)[1]
+    if (mask := widget.inputs.mask.value) is not None and mask.editable:
+        mask.mode = "paint"
+    # Once the dock has taken its share of the window.
+    QApplication.processEvents()
+    viewer.fit_to_view()
+    return widget

@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from napari.layers import Image
@@ -22,6 +23,17 @@ class _Origin:
 
 # Kept beside the layers, so that their metadata stays plain and frees deleted sources.
 _origins: "weakref.WeakKeyDictionary[Any, _Origin]" = weakref.WeakKeyDictionary()
+_paths: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
+
+
+def note_path(layer: Any, path: Path) -> None:
+    """Note the file of a layer that the plugin, and not napari, has read."""
+    _paths[layer] = str(path.absolute())
+
+
+def path_of(layer: Any) -> str | None:
+    """Return the file that a layer was read from, if any."""
+    return _paths.get(layer, layer.source.path)
 
 
 def register(layer: Any, role: Role, source: Any, run: object = None) -> None:
@@ -70,7 +82,5 @@ def _are_channels(first: Any, second: Any) -> bool:
         "additive" in (first.blending, second.blending)
         or first.colormap.name != second.colormap.name
     )
-    one_origin = (
-        run_of(first) is run_of(second) and first.source.path == second.source.path
-    )
+    one_origin = run_of(first) is run_of(second) and path_of(first) == path_of(second)
     return split and one_origin and same_grid(first, second)

@@ -200,7 +200,7 @@ def _landing(
 
 
 def _resample(marked: Mask, to_marked: Matrix, out: Mask) -> None:
-    rows, cols = np.indices(out.shape, sparse=True)
+    rows, cols = np.arange(out.shape[0])[:, None], np.arange(out.shape[1])
     inside, pixels = _landing(to_marked, rows, cols, marked.shape)
     out[inside] = marked[pixels]
     # A stroke on a finer grid may pass between the centres of the image's pixels.

@@ -53,7 +53,7 @@ def scratches(shape: tuple[int, ...], *, count: int, seed: int) -> Mask:
     for _ in range(count):
         start, end = random.uniform(0, shape, (2, 2))
         bend = (start + end) / 2 + random.normal(0, 40, 2)
-        points = np.concatenate([start, bend, end]).astype(int).tolist()
+        points: list[Any] = np.concatenate([start, bend, end]).astype(int).tolist()
         line = np.zeros(shape, bool)
         line[draw.bezier_curve(*points, 1, shape=shape)] = True
         mask |= ndimage.binary_dilation(line, iterations=int(random.integers(1, 3)))
@@ -65,7 +65,7 @@ def dust(shape: tuple[int, ...], *, count: int, seed: int) -> Mask:
     random = np.random.default_rng(seed)
     mask = np.zeros(shape, bool)
     for _ in range(count):
-        oval = (*random.uniform(0, shape), *random.uniform(2, 6, 2))
+        oval: list[Any] = [*random.uniform(0, shape), *random.uniform(2, 6, 2)]
         mask[draw.ellipse(*oval, shape=shape, rotation=random.uniform(0, np.pi))] = True
     return mask
 

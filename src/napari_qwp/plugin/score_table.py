@@ -115,7 +115,7 @@ class ScoreTable:
         self.table.visible = bool(rows)
         if not rows or rows == self.table.data.to_list():
             return
-        self.table.value = (rows, range(len(rows)), COLUMNS)
+        self.table.value = dict(zip(COLUMNS, zip(*rows, strict=True), strict=True))
         native = self.table.native
         header = native.horizontalHeader()
         header.setMinimumSectionSize(0)

@@ -59,9 +59,9 @@ def python_for_result(result: Any) -> str:
 def command_for(inputs: Inputs, settings: Settings) -> str:
     """Return the command that applies these settings to the layers' files."""
     image, axis = inputs.sources[0], inputs.stack_axis
-    paths = {"image": image.source.path}
+    paths = {"image": origins.path_of(image)}
     if inputs.mask is not None:
-        paths["mask"] = inputs.mask.source.path
+        paths["mask"] = origins.path_of(inputs.mask)
     # A file may have a channel axis that its layers lack, so a letter is safer.
     letter = None if axis is None else image.axis_labels[axis].lower()
     by_letter = letter in _AXIS_LETTERS

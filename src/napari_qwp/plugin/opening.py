@@ -1,0 +1,98 @@
+"""Opening files as the command line reads them: with their axes and channels."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.utils.notifications import show_info, show_warning
+
+from napari_qwp.files import formats
+from napari_qwp.files.masks import read_mask
+from napari_qwp.files.picture import Picture
+from napari_qwp.plugin import arrays, origins
+from napari_qwp.plugin.geometry import MAX_SHOWN_PIXELS
+from napari_qwp.plugin.masks import add_mask
+from napari_qwp.plugin.tasks import explain
+
+_MASK_NAME = re.compile(r"(^|[^a-z])mask\d*$", re.IGNORECASE)
+
+
+def open_files(viewer: Any, files: Sequence[str]) -> None:
+    """Add each file's layers. One named `*_mask` is the mask of the image before it."""
+    last: tuple[Picture, Any] | None = None
+    for file in files:
+        path = Path(file)
+        stem, suffix = formats.split_name(path)
+        try:
+            if last is not None and suffix and _MASK_NAME.search(stem):
+                _add_mask(viewer, path, stem, *last)
+                continue
+            last = None
+            if suffix and "://" not in file:
+                last = _add_picture(viewer, path, stem)
+            if last is None:
+                viewer.open(file)
+        except Exception as error:
+            # The other files, and the window, are still of use.
+            named = str(path) in str(error)
+            show_warning(str(error) if named else f"{file}: {explain(error)}")
+
+
+def _add_picture(viewer: Any, path: Path, name: str) -> tuple[Picture, Any] | None:
+    """Add a layer for each channel; but leave a giant plane to a reader of pyramids."""
+    picture = formats.read(path)
+    if picture.length("Y") * picture.length("X") > MAX_SHOWN_PIXELS:
+        return None
+    if not formats.holds_intensities(picture):
+        picture = picture.in_colours()
+    split, spatial, colour = _roles(picture)
+    data = _only(picture.pixels, split + spatial + colour)
+    if arrays.fits_in_memory(data):
+        data = arrays.read(data)
+    letters = tuple(picture.axes[axis].lower() for axis in spatial)
+    options: dict[str, Any] = {
+        "name": name,
+        "rgb": bool(colour),
+        "axis_labels": letters,
+    }
+    if split:
+        names, count = picture.channel_names, len(data)
+        endings = names if len(names) == count else range(1, count + 1)
+        options |= {"channel_axis": 0, "name": [f"{name} {end}" for end in endings]}
+    added = viewer.add_image(data, **options)
+    layers = added if split else [added]
+    for layer in layers:
+        origins.note_path(layer, path)
+    return picture, layers[0]
+
+
+def _add_mask(viewer: Any, path: Path, name: str, picture: Picture, image: Any) -> None:
+    file = read_mask(path)
+    plane = picture.axes.index("Y"), picture.axes.index("X")
+    marked, guesses = file.over(picture, plane)
+    split, spatial, colour = _roles(picture)
+    marked = _only(marked.any(axis=(*split, *colour), keepdims=True), spatial)
+    mask = add_mask(viewer, image, marked.astype(np.uint8))
+    mask.name = name
+    origins.note_path(mask, path)
+    for note in (*file.notes, *guesses):
+        show_info(f"{path.name}: {note}")
+
+
+def _roles(picture: Picture) -> tuple[list[int], list[int], list[int]]:
+    """Return the axis to split into layers, the layers' axes, and that of colour."""
+    axes = picture.axes
+    long = [a for a, n in enumerate(picture.shape) if n > 1 or axes[a] in "YX"]
+    is_rgb = picture.colour == "rgb" and picture.length("S") in (3, 4)
+    colour = [axes.index("S")] if is_rgb else []
+    split = [] if is_rgb else [axis for axis in long if axes[axis] in "CS"][:1]
+    spatial = [axis for axis in long if axis not in split + colour]
+    return split, sorted(spatial, key=lambda axis: "YX".find(axes[axis])), colour
+
+
+def _only(array: Any, axes: list[int]) -> Any:
+    """Put these axes in this order, and drop the others, which are of length 1."""
+    others = [axis for axis in range(array.ndim) if axis not in axes]
+    return array.transpose(*others, *axes)[(0,) * len(others)]

@@ -1,0 +1,47 @@
+"""`napari-qwp gui`: the viewer with its files, or a sample."""
+
+import imageio.v3 as iio
+import numpy as np
+import tifffile
+from qtpy.QtWidgets import QApplication
+
+from napari_qwp.plugin import launch, opening
+
+
+def test_with_no_file_a_sample_is_ready_to_inpaint(viewer, monkeypatch):
+    ran = []
+    monkeypatch.setattr("napari.Viewer", lambda: viewer)
+    monkeypatch.setattr("napari.run", lambda: ran.append(len(viewer.layers)))
+    launch.open_viewer([])
+    (widget,) = viewer.window.dock_widgets.values()
+    assert ran == [2]
+    assert widget.inpaint.enabled
+    assert widget.inputs.mask.value.mode == "paint"
+
+
+def test_a_hyperstack_opens_as_channels_with_its_mask(viewer, waves, tmp_path):
+    data, hole = waves(3, 2, 16, 20), np.eye(16, 20, dtype=bool)
+    image, mask = tmp_path / "my cells.tif", tmp_path / "dust_mask.png"
+    tifffile.imwrite(image, data, imagej=True, metadata={"axes": "TCYX"})
+    iio.imwrite(mask, np.dstack([hole * np.uint8(255)] * 3))
+    widget = launch.furnish(viewer, [image, mask])
+    inputs = widget.inputs.value()
+    np.testing.assert_array_equal(np.stack([s.data for s in inputs.sources], 1), data)
+    np.testing.assert_array_equal(inputs.mask.data, hole)
+    assert viewer.dims.axis_labels == ("t", "y", "x")
+    widget.results.copy_command.native.click()
+    assert f"run '{image}' --mask {mask} " in QApplication.clipboard().text()
+
+
+def test_a_bad_file_is_named_and_the_rest_open(model, tmp_path, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(opening, "show_warning", warnings.append)
+    (tmp_path / "broken.tif").write_bytes(b"not an image")
+    iio.imwrite(tmp_path / "photo.png", np.zeros((8, 9, 3), np.uint8))
+    iio.imwrite(tmp_path / "small_mask.png", np.eye(4, dtype=np.uint8))
+    names = ["broken.tif", "photo.png", "small_mask.png"]
+    opening.open_files(model, [str(tmp_path / name) for name in names])
+    assert [(layer.name, layer.rgb) for layer in model.layers] == [("photo", True)]
+    assert len(warnings) == 2
+    assert "broken.tif" in warnings[0]
+    assert "does not fit" in warnings[1]
