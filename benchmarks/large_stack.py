@@ -33,8 +33,9 @@ def clean_planes():
     """Return a function that gives each 16-bit plane: drifting cells, and noise."""
     cells = transform.resize(data.cell(), (SIDE, SIDE), order=3) * 3000 + 200
     noise = np.random.default_rng(0).normal(0, 10, (SIDE, SIDE))
-    plane = (cells + noise).astype(np.uint16)
-    return lambda number: np.roll(plane, 3 * number, axis=1)
+    cells, noise = cells.astype(np.int16), noise.round().astype(np.int16)
+    # The noise jumps by more than a chunk, or the planes would compress one another.
+    return lambda n: (np.roll(cells, n, 1) + np.roll(noise, 613 * n, (0, 1))).view("u2")
 
 
 def holes(number):

@@ -89,3 +89,20 @@ def test_computing_stays_a_few_blocks_ahead_of_writing(monkeypatch):
 
 def test_huge_blocks_are_stored_as_smaller_chunks():
     assert storage_chunks((1, 8192, 8192), 4) == (1, 2048, 2048)
+
+
+@pytest.mark.parametrize("overlapped", [0, 10**9])
+def test_each_deep_chunk_is_read_and_written_once(monkeypatch, overlapped):
+    monkeypatch.setattr(blocks, "BATCH_BYTES", 1)
+    monkeypatch.setattr(blocks, "MAX_OVERLAPPED_BYTES", overlapped)
+    read, written = [], []
+
+    class Target:
+        def __setitem__(self, where, pixels):
+            np.testing.assert_array_equal(pixels, PIXELS[where])
+            written.append(pixels.shape)
+
+    deep = da.from_array(PIXELS, (4, 20, 15))
+    noted = deep.map_blocks(lambda block: read.append(1) or block, meta=PIXELS)
+    blocks.store(noted.rechunk((1, 20, 30)), Target(), unit=deep.chunksize)
+    assert (len(read), written) == (4, [(4, 20, 30), (2, 20, 30)])

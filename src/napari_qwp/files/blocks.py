@@ -31,6 +31,8 @@ BATCH_BYTES = 64 * 2**20
 MAX_BATCH_BYTES = 2**30
 # A second batch keeps the threads busy while the first one ends and is written.
 BATCHES_AHEAD = 2
+# Slabs larger than this are worth more in memory than the overlap is in time.
+MAX_OVERLAPPED_BYTES = 2 * BATCH_BYTES
 
 Index = tuple[int, ...]
 
@@ -154,6 +156,8 @@ class _Run:
         # Optimised apart, each array would get its own copy of the tasks they share.
         merged = HighLevelGraph.merge(*(array.dask for array in arrays))
         self._graph = dict(optimize(merged, [a.__dask_keys__() for a in arrays]))
+        first = arrays[0]
+        self._block_bytes = max(1, int(math.prod(first.chunksize)) * first.itemsize)
         self._abandoned = False
         self._done = 0
         self._lock = threading.Lock()
@@ -165,10 +169,12 @@ class _Run:
         tasks = ThreadPoolExecutor(self._workers.threads, "qwp-store")
         batches = ThreadPoolExecutor(BATCHES_AHEAD, "qwp-store")
         pending: deque[Future[Any]] = deque()
+        large = len(slabs[0]) * self._block_bytes > MAX_OVERLAPPED_BYTES
+        ahead = 1 if large and self._workers.get is None else BATCHES_AHEAD
         try:
             for keys in self._batches(slabs):
                 pending.append(batches.submit(self._compute, keys, tasks))
-                if len(pending) == BATCHES_AHEAD:
+                if len(pending) == ahead:
                     yield from _drained(pending.popleft().result())
             while pending:
                 yield from _drained(pending.popleft().result())
@@ -179,10 +185,8 @@ class _Run:
             tasks.shutdown(cancel_futures=True)
 
     def _batches(self, slabs: list[list[Index]]) -> Iterator[list[Any]]:
-        first = self._arrays[0]
-        block_bytes = max(1, int(math.prod(first.chunksize)) * first.itemsize)
-        busy = min(self._workers.threads, MAX_BATCH_BYTES // block_bytes)
-        size = max(1, busy, BATCH_BYTES // block_bytes)
+        busy = min(self._workers.threads, MAX_BATCH_BYTES // self._block_bytes)
+        size = max(1, busy, BATCH_BYTES // self._block_bytes)
         keys: list[Any] = []
         for slab in slabs:
             keys += [[(array.name, *index) for array in self._arrays] for index in slab]
