@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.pipeline.frame import MIRROR, REACH, Frame
+from napari_qwp.pipeline.frame import CONTEXT, MIRROR, REACH, Frame
 from napari_qwp.pipeline.grain import grain
 from napari_qwp.pipeline.guide import has_remote_pixels
 from napari_qwp.pipeline.intensity import LIMIT, Scale, to_dtype
@@ -18,8 +18,8 @@ from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.joint import detail_covariance, related_groups
 from napari_qwp.solver.presets import T, Damage, choose_packets
-from napari_qwp.solver.restore import Solver, smooth_start
-from napari_qwp.solver.smooth import Mask
+from napari_qwp.solver.restore import Solver
+from napari_qwp.solver.smooth import Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 
 # Holes wider than this are all treated alike.
@@ -85,7 +85,7 @@ def fill_region(
 
 def _frame(box: Box, survey: Box, solver: Solver) -> Frame:
     depth = choose_packets(solver.settings, solver.damage, solver.noisy).depth
-    context, mirror = T["ctx"] or min(24 + 2 * int(solver.damage.radius), 80), T["pad"]
+    context, mirror = CONTEXT + solver.damage.radius, MIRROR
     if solver.settings.quality == "paper":
         context, mirror = REACH, max(min(box_shape(box)) // 8, MIRROR)
     return Frame.around(box, survey, context, mirror, depth)
@@ -185,7 +185,7 @@ def _start(piece: _Piece, frame: Frame, check: Callable[[], None]) -> tuple[Scal
         values = np.where(anchored, values, coarse)
         anchored = anchored | remote if anchored.any() else ~anchored
     scale = Scale.of(values[anchored])
-    return scale, smooth_start(scale.apply(values, anchored), anchored), anchored
+    return scale, smooth_fill(scale.apply(values, anchored), anchored), anchored
 
 
 def _links(pieces: list[_Piece], noise: Floats) -> Floats:

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.solver.presets import T
 from napari_qwp.solver.shrinker import working_length
 
+# Context beyond this and a hole's radius adds nothing.
+CONTEXT = 24
 # The most context that is read around a region.
 REACH = 112
 # The transform is periodic; a mirror this wide keeps the jump away from the edge.
-MIRROR = 16
+MIRROR = 8
 
 
 @dataclass(frozen=True)

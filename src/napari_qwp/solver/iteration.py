@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_qwp.solver.presets import T
+from napari_qwp.solver.joint import mix
 from napari_qwp.solver.recipe import Recipe
 from napari_qwp.solver.shrinker import Shrinker
 from napari_qwp.solver.smooth import Mask
@@ -52,34 +52,31 @@ def iterate(
     pull = np.float32(1 / (1 + recipe.mu) if bregman else 1)
     data, known = np.ascontiguousarray(start), np.ascontiguousarray(known)
     estimate, work = data.copy(), data.copy()
-    B = 0
+    # The synthesis of the Bregman variable, which the shrinker does not return.
+    remainder = np.zeros_like(data) if recipe.synthesise else None
     stopping = any(stage.tolerance for stage in recipe.stages)
     spread = float(data[known].std()) * math.sqrt(data.size) if stopping else 0.0
     last_threshold = recipe.stages[0].threshold
     for number, (threshold, limit, tolerance) in enumerate(recipe.stages):
         for _ in range(limit):
             previous = estimate.copy() if tolerance else estimate
-            if T.get('D'): B = work + B * np.float32(threshold / last_threshold)
-            work = _mix(basis, work)
+            # The Bregman variable is in proportion to the threshold.
+            carry, last_threshold = threshold / last_threshold, threshold
+            if remainder is not None:
+                remainder = work + carry * remainder
+            work = mix(basis, work)
             for plane, residual in zip(work, residuals, strict=True):
-                # The Bregman variable is in proportion to the threshold.
-                shrinker.shrink(plane, threshold, residual, threshold / last_threshold)
+                shrinker.shrink(plane, threshold, residual, carry)
                 report((number + 1) / len(recipe.stages))
-            work = _mix(None if basis is None else basis.T, work)
-            last_threshold = threshold
-            if T.get('D'):
-                D = (work + B) / 2
-                B = B - D
+            work = mix(None if basis is None else basis.T, work)
+            if remainder is not None:
+                remainder = (remainder - work) / 2
+                synthesis = work + remainder
             flat = (array.reshape(-1) for array in (work, estimate, data, known))
             _restore_data(*flat, pull, np.float32(recipe.momentum), bregman)
             if tolerance and _norm(estimate - previous) < tolerance * spread:
                 break
-    return estimate + T['D'] * (D - estimate) if T.get('D') else estimate
-
-
-def _mix(basis: Floats | None, planes: Floats) -> Floats:
-    # Not matmul: BLAS would start threads of its own.
-    return planes if basis is None else np.einsum("ij,jrc->irc", basis, planes)
+    return synthesis if recipe.synthesise else estimate
 
 
 def _norm(planes: Floats) -> float:

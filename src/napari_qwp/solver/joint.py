@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from napari_qwp.solver.presets import T
 from napari_qwp.solver.smooth import Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 
@@ -18,6 +17,10 @@ LAG = 4
 MAX_SAMPLES = 2**15
 # Two planes need this many differences in common to be judged at all.
 MIN_SAMPLES = 32
+# How many planes lend their pixels to a patch, and how like it the best must be.
+PARTNERS, PARTNER_CORRELATION = 4, 0.55
+# Keeps a prediction from nearly equal planes from amplifying their differences.
+RIDGE = 0.05
 
 
 def detail_covariance(planes: Floats, known: Mask) -> NDArray[np.float64]:
@@ -48,19 +51,32 @@ def related_groups(covariance: Floats, needed: Floats) -> list[NDArray[np.intp]]
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def principal_axes(covariance: Floats) -> Floats:
-    """Return orthonormal mixtures of the planes, as rows, that are uncorrelated."""
+def principal_axes(covariance: Floats) -> Floats | None:
+    """Return uncorrelated, orthonormal mixtures of the planes as rows; None for one."""
+    if len(covariance) == 1:
+        return None
     return np.ascontiguousarray(np.linalg.eigh(covariance)[1].T, np.float32)
 
 
-def borrow_start(
-    planes: Floats, known: Mask, covariance: Floats, index: int, tension: float
-) -> Floats:
+def mix(basis: Floats | None, planes: Floats) -> Floats:
+    """Return the mixtures of the planes that the rows of a basis describe."""
+    # Not matmul: BLAS would start threads of its own.
+    return planes if basis is None else np.einsum("ij,jrc->irc", basis, planes)
+
+
+def partners(covariance: Floats, index: int) -> list[int]:
+    """Return the planes most like one plane, or none if even the best is a poor match."""
+    correlation = covariance[index] / np.sqrt(covariance.diagonal() * covariance[index, index])
+    others = [int(other) for other in np.argsort(-correlation) if other != index]
+    return others[:PARTNERS] if correlation[others[0]] >= PARTNER_CORRELATION else []
+
+
+def borrow_start(planes: Floats, known: Mask, covariance: Floats, index: int) -> Floats:
     """Start a plane from what the others predict, plus a smooth fill of the rest."""
     others = np.arange(len(planes)) != index
     among = covariance[np.ix_(others, others)]
-    among = among + T.get("ridge", 0.05) * np.diag(among.diagonal())
+    among = among + RIDGE * np.diag(among.diagonal())
     shares = np.linalg.lstsq(among, covariance[others, index])[0].astype(np.float32)
     predicted = np.einsum("i,irc->rc", shares, planes[others])
-    rest = smooth_fill(planes[index] - predicted, known[index], tension)
+    rest = smooth_fill(planes[index] - predicted, known[index])
     return np.where(known[index], planes[index], predicted + rest)

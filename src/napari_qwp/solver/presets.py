@@ -5,22 +5,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_qwp.settings import Settings, Tuning
-from napari_qwp.solver.recipe import Packets, Recipe, Stage
+from napari_qwp.settings import Quality, Settings, Tuning
+from napari_qwp.solver.paper import paper_stages
+from napari_qwp.solver.recipe import Packets, Pass, Recipe, Stage
 
-T = dict(hi=200, lo=5, mu=.05, mom=.3, nmu=.5, nlo=.7, nexp=.3, n1lo=.85, nhi=255, nmom=.3, n=None, levels=None, win=None, wt=None, L=(5,5,10), pw=4, pmu=.05, pad=16, ctx=None, tension=.1)
+T = {}
 
-# The paper's thresholds apply to coefficients of twice our size, times √2.
-_PAPER_UNIT = math.sqrt(2) / 2
-_PAPER_MAX = 512
+# Holes under this radius are thin: level 4 bridges them, and fewer iterations do.
+THIN = 3
+# Holes from this radius up need level 6.
+WIDE = 7
+# Iterations for thin holes and for others. Past these, the gains are hundredths of a dB.
+ITERATIONS: dict[Quality, tuple[int, int]] = {
+    "fast": (10, 14),
+    "balanced": (20, 30),
+    "best": (50, 60),
+}
+PASSES: dict[Quality, tuple[Pass, ...]] = {
+    "balanced": (Pass(side=8, step=4, neighbours=128),),
+    "best": (Pass(12, 4, 256), Pass(8, 3, 160), Pass(8, 3, 160)),
+}
+# Patches across several planes are small, or there would be too much to learn.
+JOINT_PASS = Pass(side=4, step=2, neighbours=256, share=0.6)
+# A first threshold this high clears a hole, so that lines and lattices grow across it.
+FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD = 200.0, 110.0
+# M2 shrinks by μ times its threshold in the end, so it can stop higher than M1.
+LAST_THRESHOLD = {"m1": 2.0, "m2": 10.0}
+# A small μ holds to exact data; noisy data must be let go of.
+MU, NOISY_MU = 0.05, 0.3
+# M2 diverges with a momentum over one third.
+MOMENTUM = {"m1": 0.6, "m2": 0.3}
+# The last threshold for noise of the reference deviation with no pixel missing. It
+# rises a little faster than the noise, and falls as fewer noisy pixels are known.
+NOISE_THRESHOLD, REFERENCE_NOISE = {"m1": 17.0, "m2": 14.2}, 20.0
+NOISE_POWER, KNOWN_POWER = 1.12, 0.3
 
 
 @dataclass(frozen=True)
 class Damage:
     """What a recipe is chosen by."""
 
-    # How far the middle of the widest holes is from a known pixel.
-    radius: float
+    # How far the middle of the widest hole is from a known pixel.
+    radius: int
     # The share of pixels that are missing.
     share: float
 
@@ -30,20 +56,17 @@ def choose_packets(settings: Settings, damage: Damage, noisy: bool) -> Packets:
     tuning, paper = settings.tuning or Tuning(), settings.quality == "paper"
     levels = settings.levels
     if levels == "auto":
-        deepest = 4 if damage.radius < 3 else 5 if damage.radius < 6.5 else 6
+        deepest = 4 + (damage.radius >= THIN) + (damage.radius >= WIDE)
         levels = tuple(range(2, deepest + 1))
         if settings.quality == "fast":
-            levels = tuple(range(3, min(deepest, 5) + 1))
-        if paper:
+            levels = levels[1:4]
+        elif paper:
             levels = (2, 3, 4) if noisy else (3, 4)
-        levels = T["levels"] or levels
-    if noisy:
-        windows = tuple(max(13 - 2 * level, 3) for level in levels)
-        weights = tuple(1.0 if level < 3 else 2.0 for level in levels)
-    else:
-        windows, weights = (3,) * len(levels), (1.0,) * len(levels)
-    if T["win"]: windows = tuple(T["win"][l] for l in levels)
-    if T["wt"]: weights = tuple(T["wt"][l] for l in levels)
+        levels = T.get("levels", levels)
+    # Shallow levels have many coefficients to a feature, and noise needs them averaged.
+    windows = tuple(7 if noisy and level < 3 else 3 for level in levels)
+    weights = tuple(0.5 if level < 3 else 1.0 for level in levels)
+    if "win" in T: windows = tuple(T["win"][l] for l in levels)
     return Packets(
         settings.order,
         levels,
@@ -57,51 +80,20 @@ def choose_recipe(
     settings: Settings, packets: Packets, damage: Damage, noise: float
 ) -> Recipe:
     """Return the thresholds and the rest, for noise of this deviation."""
-    tuning = settings.tuning or Tuning()
-    mu = tuning.mu or (T["nmu"] if noise else T["mu"])
+    method, tuning = settings.method, settings.tuning or Tuning()
+    passes = T.get("passes", PASSES.get(settings.quality, ()))
     scheduled = tuning.given().keys() - {"windows", "weights", "mu"}
     if settings.quality == "paper" or scheduled:
-        return Recipe(settings.method, packets, _paper_stages(tuning, damage, noise), mu)
-    count = 14 if damage.radius < 3 else 30
-    if noise:
-        count = 24
-    if settings.quality == "fast":
-        count = count // 2 + 1
-    count = T["n"] or count
-    first, last = T["hi"], T["lo"]
-    noise = noise * (1 - damage.share) ** T["nexp"] * (noise / 20) ** T.get("npow", 0)
-    if noise and settings.method == "m2":
-        last = max(last * T["mu"], T["nlo"] * noise) / mu
-    elif settings.method == "m1":
-        last = max(1.5, T["n1lo"] * noise)
-    first = max(T["nhi"] if noise else first, 2 * last)
-    stages = tuple(map(Stage, (last * (first / last) ** np.linspace(1, 0, count) ** T.get('curve', 1)).tolist()))
-    return Recipe(settings.method, packets, stages, mu, T["nmom"] if noise else T["mom"])
-
-
-def _paper_stages(tuning: Tuning, damage: Damage, noise: float) -> tuple[Stage, ...]:
-    """Return Λ1 and Λ2 with the limits and tolerances of the select/stop rule."""
-    given = {**PAPER_TUNING.given(), **tuning.given()}
-    lowest = max(1, noise * (1 - damage.share**2 / 2))
-    highest = max(_PAPER_MAX, lowest)
-    middle = min(max(2 * lowest + 10, 20), highest)
-    coarse = np.geomspace(highest, middle, given["coarse_steps"]) * _PAPER_UNIT
-    fine = np.geomspace(middle, lowest, given["fine_steps"] + 1)[1:] * _PAPER_UNIT
-    rules = (
-        [(given["coarse_limit"], given["coarse_tolerance"])] * (len(coarse) - 1)
-        + [(given["fine_limit"], given["fine_tolerance"])] * len(fine)
-        + [(given["final_limit"], given["fine_tolerance"])]
-    )
-    thresholds = [*coarse.tolist(), *fine.tolist()]
-    return tuple(Stage(t, *rule) for t, rule in zip(thresholds, rules, strict=True))
-
-
-PAPER_TUNING = Tuning(
-    coarse_steps=5,
-    fine_steps=8,
-    coarse_tolerance=0.005,
-    fine_tolerance=0.001,
-    coarse_limit=8,
-    fine_limit=6,
-    final_limit=10,
-)
+        stages = paper_stages(tuning, damage.share, noise)
+        mu = tuning.mu or (T.get("pmu", 1.0) if noise else T.get("pmu0", 0.3))
+        return Recipe(method, packets, stages, mu, passes=passes)
+    # Slight noise is treated almost as none.
+    mu = tuning.mu or MU + (NOISY_MU - MU) * min(noise / 5, 1)
+    wanted = NOISE_THRESHOLD[method] * (noise / REFERENCE_NOISE) ** NOISE_POWER * T.get("nf", 1)
+    wanted *= (1 - damage.share) ** KNOWN_POWER
+    last = max(T.get("lo", LAST_THRESHOLD[method]) * (MU / mu if method == "m2" and noise else 1), wanted / (mu if method == "m2" else 1))
+    first = max(T.get("hi", FIRST_NOISY_THRESHOLD if noise else FIRST_THRESHOLD), 2 * last)
+    count = T.get("n", ITERATIONS[settings.quality][damage.radius >= THIN])
+    stages = tuple(map(Stage, np.geomspace(first, last, count).tolist()))
+    synthesise = method == "m2" and noise > 0
+    return Recipe(method, packets, stages, mu, MOMENTUM[method], synthesise, passes)

@@ -36,12 +36,26 @@ class Stage(NamedTuple):
     tolerance: float = 0.0
 
 
+class Pass(NamedTuple):
+    """One pass that refits patches from patches like them."""
+
+    # 4, 8, 12 or 16, so that a patch fills whole vector registers.
+    side: int
+    step: int
+    neighbours: int
+    # How far the result moves from its guide to the patches' prediction.
+    share: float = 0.7
+
+
 @dataclass(frozen=True)
 class Recipe:
-    """A method, its packets and its thresholds."""
+    """A method, its packets, its thresholds, and the passes that follow it."""
 
     method: Method
     packets: Packets
     stages: tuple[Stage, ...]
     mu: float
     momentum: float = 0.0
+    # M2 ends with the synthesis of its shrunk coefficients, which holds no noise.
+    synthesise: bool = False
+    passes: tuple[Pass, ...] = ()

@@ -8,8 +8,13 @@ from napari_qwp.transform.lanes import Floats
 
 Mask = NDArray[np.bool_]
 
+# A little tension stops a biharmonic fill from overshooting in wide holes.
+TENSION = 0.1
+# Steps at the finest scale; coarser scales are cheap and take half as many again.
+STEPS = 40
 
-def smooth_fill(values: Floats, known: Mask, tension: float, steps: int = 40) -> Floats:
+
+def smooth_fill(values: Floats, known: Mask, tension: float = TENSION, steps: int = STEPS) -> Floats:
     """Fill a plane so that ``|Δu|² + tension·|∇u|²`` is small, coarse to fine."""
     totals, counts = (a.astype(np.float32, 'C') for a in (values * known, known))
     return _fill(totals, counts, tension, steps)

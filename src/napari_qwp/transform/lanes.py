@@ -101,6 +101,16 @@ def advance(_: Any, base: Any, count: Any) -> Any:
 
 
 @intrinsic
+def slide(_: Any, base: Any, count: Any) -> Any:
+    """Return the address `count` floats further on."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.gep(values[0], [values[1]])
+
+    return base(base, types.intp), build
+
+
+@intrinsic
 def load(_: Any, base: Any, index: Any) -> Any:
     """Read an element."""
     element = ElementType(base.dtype)
@@ -142,6 +152,20 @@ def energy(_: Any, element: Any) -> Any:
         return builder.fadd(squares, swap_parts(builder, squares))
 
     return element(element), build
+
+
+@intrinsic
+def total(_: Any, element: Any) -> Any:
+    """Return the sum of the 16 floats."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        sums = values[0]
+        for distance in 8, 4, 2, 1:
+            partners = [place ^ distance for place in range(WIDTH)]
+            sums = builder.fadd(sums, _shuffle(builder, sums, partners))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return element.dtype(element), build
 
 
 def swap_parts(builder: Any, vector: Any) -> Any:

@@ -1,0 +1,180 @@
+"""A second pass, guided by the first: each patch is refitted from patches like it.
+
+The packets' fill shows which nearby patches resemble one another. Their mean and
+covariance are a model of the patch, and its known pixels then predict the rest by ridge
+regression. The model's errors differ from the packets', so a blend beats both.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.solver.recipe import Pass
+from napari_qwp.solver.regression import fit_patch
+from napari_qwp.solver.smooth import Mask
+from napari_qwp.transform.compiled import kernel, subroutine
+from napari_qwp.transform.lanes import (
+    WIDTH,
+    Address,
+    Floats,
+    address,
+    allocate,
+    load,
+    slide,
+    store,
+    total,
+)
+from napari_qwp.transform.tree import Runner
+
+# Patches are sought in a square of this side, two elements wide.
+SEARCH = 2 * WIDTH
+_MARGIN = SEARCH // 2 + WIDTH
+# The share of known pixels under which a patch is skipped, and over which it is
+# fully trusted.
+MIN_SUPPORT, FULL_SUPPORT = 0.125, 0.5
+# Rows of patches go to the threads in strips of this height.
+_STRIP = 32
+# Halvings of the interval in which the distance of the last neighbour is sought.
+_BISECTIONS = 18
+
+
+def refine(
+    guides: Floats, data: Floats, known: Mask, noise: float, how: Pass, run: Runner
+) -> Floats:
+    """Return a better estimate of the first plane; any others lend it their pixels."""
+    margins = [(0, 0), (0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)]
+    planes = np.pad(np.stack([guides, data, known]), margins, "symmetric")
+    planes = np.ascontiguousarray(planes, np.float32)
+    sums = np.zeros_like(planes[:, 0])
+    tops = np.arange(_MARGIN - how.side // 2, _MARGIN + guides.shape[1], how.step)
+    strips = np.array_split(tops, max(1, len(tops) * how.step // _STRIP))
+    elements = (how.neighbours + 5) * (len(guides) * how.side**2 // WIDTH + 1)
+
+    def work(rows: NDArray[np.intp]) -> None:
+        scratch = allocate((elements,), np.float32)
+        _refine_rows(planes, rows, how.side, how.step, how.neighbours, noise**2, sums, scratch)
+
+    # Neighbouring strips overlap, so they take turns.
+    run(work, strips[::2])
+    run(work, strips[1::2])
+    totals, weights, support = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    weights = np.maximum(weights, np.float32(1e-20))
+    # Deep in a hole the patches have few known pixels to go by, and the guide stands.
+    trust = how.share * np.minimum(support / weights / FULL_SUPPORT, 1)
+    refined = guides[0] + trust * (totals / weights - guides[0])
+    return np.asarray(refined if noise else np.where(known[0], data[0], refined), np.float32)
+
+
+@subroutine
+def _copy_patch(planes: Floats, place: int, side: int, patch: Address) -> None:
+    """Lay the rows of a patch, plane after plane, end to end; it writes past the end."""
+    count, rows, stride = planes.shape
+    for plane in range(count):
+        corner = slide(address(planes), plane * rows * stride + place)
+        for row in range(side):
+            into = slide(patch, (plane * side + row) * side)
+            store(into, 0, load(slide(corner, row * stride), 0))
+
+
+@subroutine
+def _mean(known: Address, size: int) -> float:
+    marks = load(known, 0)
+    for index in range(1, size // WIDTH):
+        marks += load(known, index)
+    return float(total(marks)) / size
+
+
+@subroutine
+def _measure(corner: Address, stride: int, side: int, distances: Floats) -> None:
+    """Find the squared distance from a patch to each one in the square around it."""
+    for down in range(0, SEARCH, 2):
+        first = slide(corner, (down - SEARCH // 2) * stride - SEARCH // 2)
+        a = b = c = d = load(first, 0) * 0
+        for row in range(side):
+            for place in range(row * stride, row * stride + side):
+                upper, value = slide(first, place), corner[place]
+                lower = slide(upper, stride)
+                e, f = load(upper, 0) - value, load(upper, 1) - value
+                g, h = load(lower, 0) - value, load(lower, 1) - value
+                a, b, c, d = a + e * e, b + f * f, c + g * g, d + h * h
+        out = slide(address(distances), down * SEARCH)
+        store(out, 0, a)
+        store(out, 1, b)
+        store(out, 2, c)
+        store(out, 3, d)
+    # A patch is no evidence for itself.
+    distances[SEARCH // 2 * (SEARCH + 1)] = np.inf
+
+
+@subroutine
+def _cutoff(distances: Floats, count: int) -> float:
+    """Return a distance that nearly `count` patches, and no more, are under."""
+    low, high, found = -12.0, 32.0, np.float32(0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        limit, under = np.float32(math.exp(middle)), np.int32(0)
+        for index in range(len(distances)):
+            under = np.int32(under + np.int32(distances[index] < limit))
+        if under > count:
+            high = middle
+        else:
+            low, found = middle, limit
+    return float(found)
+
+
+@kernel
+def _refine_rows(
+    planes: Floats,
+    tops: NDArray[np.intp],
+    side: int,
+    step: int,
+    neighbours: int,
+    variance: float,
+    sums: Floats,
+    scratch: Floats,
+) -> None:
+    """Add to `sums` the weighted predictions, their weights, and their known shares."""
+    guides, data, marks = planes[0], planes[1], planes[2]
+    stride, size = guides.shape[2], len(guides) * side * side
+    distances = np.empty(SEARCH * SEARCH, np.float32)
+    weights = np.empty(neighbours, np.float32)
+    patch = address(scratch)
+    known, alike = slide(patch, size), slide(patch, 2 * size)
+    for top in tops:
+        # Every other row is moved by half a step, which covers the plane more evenly.
+        first = _MARGIN - side // 2 + top // step % 2 * (step // 2)
+        for left in range(first, stride - _MARGIN, step):
+            place = top * stride + left
+            _copy_patch(data, place, side, patch)
+            _copy_patch(marks, place, side, known)
+            support = _mean(known, size)
+            if support < MIN_SUPPORT or (_mean(known, side * side) == 1 and not variance):
+                continue
+            _measure(slide(address(guides), place), stride, side, distances)
+            cutoff, count = _cutoff(distances, neighbours), 0
+            for index in range(len(distances)):
+                if distances[index] < cutoff:
+                    down, across = index // SEARCH, index % SEARCH
+                    other = (down - SEARCH // 2) * stride + across - SEARCH // 2
+                    _copy_patch(guides, place + other, side, slide(alike, count * size))
+                    # Falling to zero, so that rounding cannot tip the choice.
+                    weights[count] = 1 - distances[index] / cutoff
+                    count += 1
+            if count < 2:
+                continue
+            spread = fit_patch(patch, known, alike, weights[:count], size, variance)
+            _add_patch(patch, side, support, spread, sums[:, top:, left:])
+
+
+@subroutine
+def _add_patch(
+    patch: Address, side: int, share: float, spread: float, sums: Floats
+) -> None:
+    for row in range(side):
+        height = min(row + 1, side - row) * share * share / spread
+        for column in range(side):
+            weight = height * min(column + 1, side - column)
+            sums[0, row, column] += weight * patch[row * side + column]
+            sums[1, row, column] += weight
+            sums[2, row, column] += weight * share
