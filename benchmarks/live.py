@@ -69,7 +69,7 @@ def measure(side, strokes):
 
 
 def time_stroke(live, canvas):
-    """Return the time to the layer, to the frame, and the GUI thread's longest stall."""
+    """Return the time to the layer and to the frame, and the GUI's longest stall."""
     loop, ticker = QEventLoop(), QTimer()
     ticks = [time.perf_counter()]
     ticker.timeout.connect(lambda: ticks.append(time.perf_counter()))

@@ -37,6 +37,7 @@ def test_a_new_mask_serves_every_slice_or_each_by_itself(widget, user, stack):
     shared.data[10:13, 10:13] = 1
     assert changed(user.inpaint(), stack).sum(axis=(1, 2)).tolist() == [9, 9, 9, 9]
     (each,) = user.press(widget.inputs.new_slice_mask)
+    assert not shared.visible
     each.data[1, 10:13, 10:13] = 1
     assert changed(user.inpaint(), stack).sum(axis=(1, 2)).tolist() == [0, 9, 0, 0]
 

@@ -14,7 +14,8 @@ from napari_qwp.plugin.style import CONTRAST, set_for_now
 Cell = list[Any]
 
 GAP_PIXELS = 4
-LABEL_POINTS = 9
+# On the right, a long name loses its start and not the method at its end.
+_LABEL = {"position": "top_right", "font_size": 9, "visible": True}
 
 
 def cells_of(viewer: Any, sources: list[Any]) -> list[Cell]:
@@ -42,8 +43,9 @@ def side_by_side(viewer: Any, cells: list[Cell]) -> ExitStack:
         _reorder(viewer, compared)
         for layer in viewer.layers:
             set_for_now(undo, layer, visible=layer in compared)
+        set_for_now(undo, viewer.canvas.overlay_tiling, top_right="vertical")
         for layer in compared:
-            set_for_now(undo, layer.name_overlay, font_size=LABEL_POINTS, visible=True)
+            set_for_now(undo, layer.name_overlay, **_LABEL)
         for source, *results in zip(*cells, strict=True):
             _link_contrast(undo, source, results)
         set_for_now(

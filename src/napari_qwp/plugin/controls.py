@@ -6,12 +6,14 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 from superqt import QCollapsible
 
 # Amber that can be read on both the dark and the light theme.
 WARNING_STYLE = "color: #c97a00; font-weight: bold;"
 SPACING = 4
+# magicgui measures labels without the padding that napari's themes give them.
+LABEL_PADDING = 16
 
 
 class Message(Label):
@@ -96,9 +98,11 @@ def row(*widgets: Widget, label: str = "") -> Container[Widget]:
 
 def halves(left: Widget, right: Widget) -> Container[Widget]:
     """Put two widgets side by side, in columns that line up from row to row."""
-    for half in (left, right):
+    made = row(left, right)
+    for place, half in enumerate(made):
         half.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    return row(left, right)
+        made.native.layout().setStretch(place, 1)
+    return made
 
 
 def column(*widgets: Widget) -> Container[Widget]:
@@ -108,7 +112,10 @@ def column(*widgets: Widget) -> Container[Widget]:
 
 def form(*widgets: Widget) -> Container[Widget]:
     """Put widgets under one another, each beside its label."""
-    return _container(widgets, labels=True)
+    made = _container(widgets, labels=True)
+    for label in made.native.findChildren(QLabel):
+        label.setMinimumWidth(label.minimumWidth() + LABEL_PADDING)
+    return made
 
 
 def section(title: str, tooltip: str, content: Widget) -> QCollapsible:

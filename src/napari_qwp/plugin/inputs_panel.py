@@ -85,6 +85,8 @@ class InputsPanel:
         image = layers.selection.active
         if image not in own:
             image = own[-1] if own else None
+        if image is not None:
+            image = origins.channels_of(self._viewer, image)[0]
         masks = self._masks()
         self._offer_layers(image, self._mask_for(image, masks[-1] if masks else None))
 
@@ -96,7 +98,7 @@ class InputsPanel:
             for box in (self.image, self.mask)
         )
         for layer in layers:
-            if layer in self._known or origins.role_of(layer) is not None:
+            if layer in self._known or origins.role_of(layer) not in (None, "mask"):
                 continue
             # A layer on the same grid is another channel, or a clean reference.
             if isinstance(layer, Image) and not (image and same_grid(image, layer)):

@@ -186,6 +186,8 @@ class Job:
         else:
             count = int(np.count_nonzero(filled))
             self._check(count, filled.size)
+            across = arrays.shape_of(tuple(self.context[a] for a in self.view.across))
+            task.report(0, math.prod(across))
             start = time.perf_counter()
             restored = inpaint(
                 image,

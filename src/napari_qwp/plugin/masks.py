@@ -43,6 +43,11 @@ def add_mask(viewer: Any, image: Any, data: Any, suffix: str = "mask") -> Any:
             options["scale"] = image.scale * stretch
             options["translate"] = translation_of(image, (stretch - 1) / 2)
     mask = Labels(data, name=f"{image.name} {suffix}", **options, **mask_style())
+    # Only one mask is used at a time, so only one is shown.
+    for earlier in origins.made_from(
+        viewer, origins.channels_of(viewer, image), "mask"
+    ):
+        earlier.visible = False
     origins.register(mask, "mask", image)
     viewer.add_layer(mask)
     mask.mode = "paint"

@@ -51,7 +51,10 @@ def _add_picture(viewer: Any, path: Path, name: str) -> tuple[Picture, Any] | No
     data = _only(picture.pixels, split + spatial + colour)
     if arrays.fits_in_memory(data):
         data = arrays.read(data)
-    letters = tuple(picture.axes[axis].lower() for axis in spatial)
+    letters = tuple(
+        picture.axes[axis].lower() if picture.axes[axis] in "TZCYX" else str(number)
+        for number, axis in enumerate(spatial, -len(spatial))
+    )
     options: dict[str, Any] = {
         "name": name,
         "rgb": bool(colour),

@@ -53,9 +53,9 @@ def scratches(shape: tuple[int, ...], *, count: int, seed: int) -> Mask:
     for _ in range(count):
         start, end = random.uniform(0, shape, (2, 2))
         bend = (start + end) / 2 + random.normal(0, 40, 2)
-        points: list[Any] = np.concatenate([start, bend, end]).astype(int).tolist()
+        (r0, c0), (r1, c1), (r2, c2) = np.array([start, bend, end], int).tolist()
         line = np.zeros(shape, bool)
-        line[draw.bezier_curve(*points, 1, shape=shape)] = True
+        line[draw.bezier_curve(r0, c0, r1, c1, r2, c2, 1, shape=shape)] = True
         mask |= ndimage.binary_dilation(line, iterations=int(random.integers(1, 3)))
     return mask
 
@@ -65,8 +65,9 @@ def dust(shape: tuple[int, ...], *, count: int, seed: int) -> Mask:
     random = np.random.default_rng(seed)
     mask = np.zeros(shape, bool)
     for _ in range(count):
-        oval: list[Any] = [*random.uniform(0, shape), *random.uniform(2, 6, 2)]
-        mask[draw.ellipse(*oval, shape=shape, rotation=random.uniform(0, np.pi))] = True
+        (row, col), (high, wide) = random.uniform(0, shape, 2), random.uniform(2, 6, 2)
+        turn = random.uniform(0, np.pi)
+        mask[draw.ellipse(row, col, high, wide, shape=shape, rotation=turn)] = True
     return mask
 
 

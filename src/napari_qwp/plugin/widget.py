@@ -88,9 +88,9 @@ class InpaintWidget(QScrollArea):
             form(*self.inputs.rows, *self.settings.rows),
             self.warning,
             row(self.inpaint, self.live_fill),
+            self.views.box,
             self.hint,
             self.runner.box,
-            self.views.box,
         )
         self._content.margins = (MARGIN,) * 4
         layout = self._content.native.layout()
@@ -147,7 +147,10 @@ class InpaintWidget(QScrollArea):
     def _on_layers(self, event: Any) -> None:
         if event.type == "removed" and not self.views.active:
             layers.uncover(self._viewer, event.value)
+        image = self.inputs.image.value
         self.inputs.follow_layers()
+        if self.inputs.image.value is not image and event.type == "inserted":
+            self.runner.status.say("")
         self._on_choice()
 
     def _on_choice(self) -> None:
