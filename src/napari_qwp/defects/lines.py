@@ -65,7 +65,7 @@ def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
     lengths = np.bincount(runs.ravel())
     in_run = (lengths >= min_length)[runs]
     if not in_run.any():
-        return in_run
+        return np.zeros(strip.shape, bool)
 
     # The nearest rows above and below that hold another value, and the next ones out.
     rows, cols = np.nonzero(in_run)

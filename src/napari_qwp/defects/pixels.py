@@ -156,7 +156,7 @@ def _cliffs(tile: Plane, inside: Mask) -> Plane:
     size = np.bincount(members, minlength=count + 1)
     small = (size > 1) & (size <= MAX_CLUSTER) & (pair_sum > 0)
     # A drop of one grey level may be rounding.
-    return np.where(small, (drop - 1) / roughness, 0)[labels]
+    return np.asarray(np.where(small, (drop - 1) / roughness, 0)[labels])
 
 
 def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Mask:
@@ -180,4 +180,5 @@ def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Ma
     cliffs = _cliffs(tile, at_top)
     reached = near_miss | (at_top & ~alone & (cliffs <= NEAR_MISS))
     out_of_reach = ~over_window(np.logical_or, reached, REACH)
-    return single | (cliffs > np.where(out_of_reach, NEAR_MISS, 2 * min_score))
+    clustered = cliffs > np.where(out_of_reach, NEAR_MISS, 2 * min_score)
+    return np.asarray(single | clustered)

@@ -95,7 +95,7 @@ def _ceiling(plane: NDArray[Any]) -> Any:
         return top
     if plane.dtype.kind != "f" and top == np.iinfo(plane.dtype).max:
         return top
-    counts = []
+    counts: list[int] = []
     while values.size and len(counts) <= LEVELS_COMPARED:
         lower = values[values < values.max()]
         counts.append(values.size - lower.size)
