@@ -1,0 +1,155 @@
+"""Make the pictures in docs/images from images that scikit-image ships.
+
+It needs a display, and OpenCV from the benchmark group:
+``python docs/make_pictures.py [comparison] [strip] [packets]``.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import cv2
+import napari
+import numpy as np
+from napari.settings import get_plugin_settings, get_settings
+from PIL import Image, ImageDraw, ImageFont
+from qtpy.QtCore import QEventLoop, QTimer
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio
+from skimage.restoration import inpaint_biharmonic
+from superqt import QCollapsible
+
+from napari_qwp import inpaint, inverse_qwp_transform, qwp_transform
+from napari_qwp.plugin.launch import furnish
+from napari_qwp.plugin.samples import dust, scratches
+
+FOLDER = Path(__file__).parent / "images"
+GAP, CAPTION, FONT_SIZE = 6, 26, 15
+CROP, ZOOM = 112, 2
+TELEA_RADIUS = 3
+
+
+def comparison():
+    """Return a screenshot of Compare M1 and M2 on the sample photo, with its scores."""
+    with tempfile.TemporaryDirectory() as folder:
+        get_settings(Path(folder) / "settings.yaml")
+        get_plugin_settings(path_dir=folder)
+        viewer = napari.Viewer()
+        viewer.window.resize(1760, 720)
+        widget = furnish(viewer)
+        reference = viewer.add_image(data.astronaut(), name="undamaged")
+        widget.findChild(QCollapsible, "Compare").expand(animate=False)
+        widget.results.both_methods.native.click()
+        while widget.runner.busy:
+            pause(100)
+        camera = viewer.scene.camera
+        camera.center, camera.zoom = (0, 255, 230), viewer.canvas.size[0] / 512
+        scores = widget.results.scores
+        scores.reference.value = reference
+        while not scores.table.shape[0]:
+            pause(100)
+        pause(1000)
+        pixels = viewer.screenshot(canvas_only=False, flash=False)
+        viewer.close()
+    return Image.fromarray(pixels).convert("RGB")
+
+
+def pause(milliseconds):
+    """Let the window run."""
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def strip():
+    """Return crops of three damaged images, and of each method's fill."""
+    shape = (512, 512)
+    half = np.random.default_rng(0).random(shape) < 0.5
+    cases = [
+        (data.astronaut(), scratches(shape, count=14, seed=4), (300, 150)),
+        (data.brick(), dust(shape, count=500, seed=1), (200, 200)),
+        (data.immunohistochemistry(), half, (60, 120)),
+    ]
+    rows = []
+    for clean, mask, (top, left) in cases:
+        damaged = clean.copy()
+        damaged[mask] = 255
+        tiles = {"Damaged": damaged}
+        for name, fill in fills(damaged, mask).items():
+            psnr = peak_signal_noise_ratio(clean[mask], fill[mask])
+            tiles[f"{name}, {psnr:.1f} dB"] = fill
+        tiles["Undamaged"] = clean
+        crop = np.s_[top : top + CROP, left : left + CROP]
+        rows.append([(title, enlarged(tile[crop])) for title, tile in tiles.items()])
+    return sheet(rows)
+
+
+def fills(damaged, mask):
+    """Return each method's fill with its default settings."""
+    channel_axis = -1 if damaged.ndim == 3 else None
+    smooth = inpaint_biharmonic(damaged, mask, channel_axis=channel_axis)
+    marks = mask.astype(np.uint8)
+    return {
+        "Telea": cv2.inpaint(damaged, marks, TELEA_RADIUS, cv2.INPAINT_TELEA),
+        "Biharmonic": np.round(smooth.clip(0, 1) * 255).astype(np.uint8),
+        "napari-qwp": inpaint(damaged, mask, channel_axis=channel_axis),
+    }
+
+
+def packets(level=3, side=64, shown=28):
+    """Return the real part of every packet of one level, for each of the two trees."""
+    blank = qwp_transform(np.zeros((side, side)), level)[level]
+    bands, middle = 2**level, blank.shape[-1] // 2
+    trees = []
+    for tree, title in enumerate(("Rising to the right", "Falling to the right")):
+        mosaic = np.full((bands, shown + 1, bands, shown + 1), 255, np.uint8)
+        for row, col in np.ndindex(bands, bands):
+            one = blank.copy()
+            one[tree, row, col, middle, middle] = 1
+            wave = centred(inverse_qwp_transform({level: one}), shown)
+            mosaic[row, 1:, col, 1:] = 127.5 + 127 * wave / np.abs(wave).max()
+        trees.append((title, enlarged(mosaic.reshape(bands * (shown + 1), -1))))
+    return sheet([trees])
+
+
+def centred(wave, side):
+    """Cut a square around the centre of a waveform's energy."""
+    energy = wave**2 / np.sum(wave**2)
+    top, left = (round(np.sum(energy * at) - side / 2) for at in np.indices(wave.shape))
+    return wave[top : top + side, left : left + side]
+
+
+def enlarged(pixels):
+    """Return pixels as a picture, enlarged without smoothing."""
+    return Image.fromarray(pixels.repeat(ZOOM, 0).repeat(ZOOM, 1))
+
+
+def sheet(rows):
+    """Lay out rows of (caption, picture), all of one size."""
+    width, height = rows[0][0][1].size
+    width, height = width + GAP, height + CAPTION + GAP
+    page = Image.new("RGB", (width * len(rows[0]) + GAP, height * len(rows)), "white")
+    draw, font = ImageDraw.Draw(page), ImageFont.load_default(FONT_SIZE)
+    for row, tiles in enumerate(rows):
+        for col, (caption, picture) in enumerate(tiles):
+            left, top = GAP + col * width, row * height
+            draw.text((left, top + CAPTION / 2), caption, "black", font, anchor="lm")
+            page.paste(picture, (left, top + CAPTION))
+    return page
+
+
+def main():
+    """Make the pictures that are named, or all."""
+    makers = {maker.__name__: maker for maker in (comparison, strip, packets)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(makers))
+    names = parser.parse_args().names
+    if unknown := set(names) - set(makers):
+        parser.error(f"there is no picture named {', '.join(unknown)}")
+    FOLDER.mkdir(exist_ok=True)
+    for name in names:
+        makers[name]().save(FOLDER / f"{name}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    main()
