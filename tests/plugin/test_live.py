@@ -106,6 +106,13 @@ def test_the_preview_follows_slice_and_contrast_of_each_channel(
     assert len(viewer.layers) == 3
 
 
+def test_the_preview_moves_with_its_image(viewer, user, live):
+    for layer in (live.image, live.mask):
+        layer.scale, layer.translate = (2, 2), (5, 7)
+    user.wait()
+    assert viewer.layers["cells preview"].data_to_world((1, 1)) == (7, 9)
+
+
 def test_a_failure_ends_live_fill_with_a_message(widget, user, live):
     live.mask.data = np.ones_like(live.mask.data)
     user.wait()

@@ -24,6 +24,21 @@ def test_the_manifest_is_valid_and_joins_the_filter_menu():
     assert (widget.display_name, widget.command) == ("Inpaint", item.command)
 
 
+def test_it_opens_from_the_filter_menu_on_the_layers_at_hand(viewer, qtbot, waves):
+    viewer.add_image(waves(16, 16))
+    mask = viewer.add_labels(np.zeros((16, 16), int))
+    menu = viewer.window.layers_menu
+    for title in ("Filter", "Inpaint"):
+        (action,) = (entry for entry in menu.actions() if title in entry.text())
+        menu = action.menu()
+    action.trigger()
+    (widget,) = viewer.window.dock_widgets.values()
+    qtbot.waitUntil(lambda: not widget.views.side_by_side.enabled)
+    assert "Paint over" in widget.hint.value
+    mask.paint((8, 8), 1)
+    qtbot.waitUntil(lambda: widget.hint.value == "")
+
+
 def test_paint_with_the_mouse_and_inpaint(viewer, widget, user, waves):
     clean = waves(48, 56)
     damaged = clean.copy()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from psygnal import Signal
 
 from napari_qwp.plugin import arrays, layers, origins
-from napari_qwp.plugin.geometry import translation_of
+from napari_qwp.plugin.geometry import data_to_screen, translation_of
 from napari_qwp.plugin.inputs import Inputs
 from napari_qwp.plugin.preview import Mask, Patch, solve_changes
 from napari_qwp.plugin.style import CONTRAST, is_see_through, set_for_now
@@ -19,7 +19,7 @@ from napari_qwp.plugin.tasks import Task, explain, wait_for_kernels
 from napari_qwp.settings import Settings
 
 # Enough to see where the mask is, and little enough to see the fill under it.
-MASK_OPACITY = 0.15
+MASK_OPACITY = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,10 @@ class Live:
     def update(self, inputs: Inputs, settings: Settings) -> None:
         """Bring the preview up to date, or raise a ValueError that says why not."""
         _check(inputs)
-        if inputs.layers != self._subjects:
+        where = [data_to_screen(self._viewer, s).tolist() for s in inputs.sources]
+        if (subjects := [*inputs.layers, where]) != self._subjects:
             self.stop()
-            self._subjects = inputs.layers
+            self._subjects = subjects
             layers.raise_mask(self._viewer, inputs.mask, inputs.sources)
             opacity = min(inputs.mask.opacity, MASK_OPACITY)
             set_for_now(self._session, inputs.mask, opacity=opacity)

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import Table
 from napari.layers import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHeaderView
+from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from napari_qwp.plugin import arrays, origins
 from napari_qwp.plugin.controls import Message, column, drop_down, form, offer
@@ -40,6 +40,8 @@ class ScoreTable:
         )
         self.table.read_only = True
         self.table.native.verticalHeader().hide()
+        # magicgui's delegate would pad each number with digits that mean nothing.
+        self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
         self.table.native.setWordWrap(False)
         self.table.native.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.note = Message()

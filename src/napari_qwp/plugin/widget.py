@@ -68,7 +68,7 @@ class InpaintWidget(QScrollArea):
         self._layer_watch = Watch(self._timer.start)
         self._connect()
         self.inputs.choose_first()
-        self._check()
+        self._on_choice()
 
     def sizeHint(self) -> QSize:
         """Ask for a laptop's dock."""
