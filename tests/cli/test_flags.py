@@ -118,6 +118,8 @@ def test_a_forgotten_mask_is_not_a_copy(bench):
         ("--mask gone.png", "gone.png: no such mask"),
         ("-o out.gif", "out.gif: the output must end in one of"),
         ("--format png", "contradicts --format png"),
+        ("-o mask.png/out.tif", "mask.png is a file, not a folder"),
+        ("--scheduler nowhere", "no dask scheduler answers at nowhere"),
         ("--scheduler tcp://127.0.0.1:1 --workers 2", "--workers does not go with"),
     ],
 )

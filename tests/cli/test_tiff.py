@@ -252,3 +252,36 @@ def test_an_axis_that_the_file_lacks_is_named(bench):
     error = bench.refused("in.tif", "out.tif", "--stack-axis", "z")
     assert "--stack-axis z names none of its axes, which are TYX (2×40×56)" in error
     assert not Path("out.tif").exists()
+
+
+@pytest.mark.parametrize(("axes", "samples"), [("XY", ()), ("YXC", 3)])
+def test_unusual_names_of_axes_are_kept(bench, axes, samples):
+    imwrite("in.tif", pixels := bench.pixels(samples=samples), metadata={"axes": axes})
+    bench.ok("in.tif", "out.tif")
+    with TiffFile("in.tif") as old, TiffFile("out.tif") as new:
+        assert new.series[0].axes == axes
+        assert new.pages[0].photometric == old.pages[0].photometric
+        expected = bench.filled(pixels, channel_axis=-1 if samples else None)
+        assert_array_equal(new.asarray(), expected)
+
+
+def test_ome_planes_in_several_files_are_one_image(bench):
+    pixels, xml = bench.pixels(2), tifffile.OmeXml(UUID="0")
+    xml.addimage(pixels.dtype, pixels.shape, (2, 1, 1, 40, 56, 1), axes="ZYX")
+    places = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID></TiffData>'
+        for z in range(2)
+    )
+    text = xml.tostring().replace('<TiffData IFD="0" PlaneCount="2"/>', places)
+    for z, plane in enumerate(pixels):
+        imwrite(
+            f"{z}.ome.tif", plane, description=text, metadata=None, compression="zlib"
+        )
+    assert "planes of the input" in bench.refused(
+        "0.ome.tif", "1.ome.tif", "--overwrite"
+    )
+    assert "several files" in bench.ok("0.ome.tif", "out.tif").err
+    Path("1.ome.tif").unlink()
+    assert_array_equal(imread("out.tif"), bench.filled(pixels))
+    assert "truncated or damaged" in bench.refused("0.ome.tif", "again.tif")

@@ -130,6 +130,12 @@ def test_a_light_sheet_stack_is_within_the_limits(tmp_path):
     assert (pixels.shape, pixels.chunksize) == (shape, (1, 2, 2048, 2048))
 
 
+def test_a_whole_slide_is_read_in_squares(tmp_path):
+    shape = (100_000, 200_000)
+    zarr.create_array(tmp_path / "a.zarr", shape=shape, chunks=(256, 256), dtype="u1")
+    assert formats.read(tmp_path / "a.zarr").pixels.chunksize == (4096, 4096)
+
+
 def test_an_output_larger_than_the_drive_is_refused(tmp_path):
     with pytest.raises(ValueError, match="disk space"):
         limits.check_disk(tmp_path, 2**62)

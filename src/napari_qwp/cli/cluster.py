@@ -17,6 +17,8 @@ def cluster(address: str) -> Iterator[Workers]:
     """Connect to a scheduler, and yield its workers."""
     distributed = require("distributed", "--scheduler")
     try:
+        # A client that fails on its address hangs when it is collected.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(
             address, timeout=CONNECT_SECONDS, set_as_default=False
         )

@@ -55,6 +55,8 @@ class Filler:
             picture = picture.in_colours().noting("its palette is replaced by colours")
         settings = recipe.settings_for(picture)
         record = make_record(settings, **recipe.details(task.image, task.mask))
+        if task.output.exists() and any(map(task.output.samefile, picture.companions)):
+            raise FileProblem(task.output, "the output holds planes of the input")
         if self._is_done(task.output, record):
             return None
         asked = task.mask or recipe.searches or settings.sigma

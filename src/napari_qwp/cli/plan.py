@@ -124,6 +124,8 @@ def _outputs(
     images: list[Path], batch: bool, output: str, suffix: str | None
 ) -> list[Path]:
     path = Path(output)
+    if blocking := next((one for one in path.parents if one.is_file()), None):
+        raise FileProblem(path, f"{blocking} is a file, not a folder")
     known = split_name(path)[1]
     zarr = known.endswith(".zarr")
     if not zarr and (is_folder(path) or output.endswith(("/", os.sep))):

@@ -1,5 +1,7 @@
 """``napari-qwp run``: its flags, and the loop over the files."""
 
+import errno
+import os
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
@@ -140,9 +142,9 @@ def _attempt(filler: Filler, console: Console, task: Task) -> str:
     except Exception as error:  # Whatever one file does, the rest go on.
         if not filler.stop.is_set():
             console.remark("error", f"{task.image}: {_cause(error, task)}")
-        return "failed"
-    finally:
         console.finish(task.image)
+        return "failed"
+    console.finish(task.image)
     if share is None:
         console.result(f"{task.image} -> {task.output}: skipped, already done")
         return "skipped"
@@ -154,7 +156,11 @@ def _attempt(filler: Filler, console: Console, task: Task) -> str:
 def _cause(error: Exception, task: Task) -> str:
     if isinstance(error, FileProblem):
         own = error.path.absolute() == task.image.absolute()
-        return error.cause if own else str(error)
+        unseen = (
+            error.cause == os.strerror(errno.ENOENT).lower() and error.path.exists()
+        )
+        hint = "; a cluster's workers must see it at the same path" if unseen else ""
+        return (error.cause if own else str(error)) + hint
     if isinstance(error, MemoryError):
         return "out of memory; try fewer --workers, or a zarr with smaller chunks"
     if isinstance(error, OSError) and error.strerror:

@@ -18,6 +18,8 @@ from napari_qwp.files.errors import Unsupported
 MAX_LOADED_BYTES = 256 * 2**20
 # Large enough to hide dask's overhead, small enough to hold dozens at once.
 BLOCK_BYTES = 16 * 2**20
+# A wider plane is read in squares, as it is filled, and not in bands.
+MAX_BAND_WIDTH = 8192
 # The plan of the work is held in memory, and grows with the number of blocks.
 MAX_IMAGE_BYTES = 2 * 2**40
 MAX_PLANES = 2_000_000
@@ -93,6 +95,8 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
     for axis in reversed(range(len(block))):
         budget = BLOCK_BYTES if axis < plane else slab
         room = max(1, budget // (math.prod(block) * itemsize))
+        if axis == plane + 1 and source.shape[axis] > MAX_BAND_WIDTH:
+            room = max(1, math.isqrt(room * block[plane] // block[axis]))
         block[axis] = min(source.shape[axis], block[axis] * room)
     meta = np.empty((0,) * len(block), source.dtype)
     array: da.Array = da.from_array(

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 import dask.array as da
@@ -57,6 +58,8 @@ class Picture:
         What only a file of the same format can keep.
     notes : tuple of str
         The guesses and changes that were made in reading.
+    companions : set of Path
+        The files that hold its planes, if there are several.
     """
 
     pixels: da.Array
@@ -73,6 +76,7 @@ class Picture:
     record: Record | None = None
     native: Any = None
     notes: tuple[str, ...] = ()
+    companions: frozenset[Path] = frozenset()
 
     @property
     def shape(self) -> tuple[int, ...]:

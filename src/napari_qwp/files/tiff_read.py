@@ -104,28 +104,29 @@ def _choose(found: list[TiffPageSeries], number: int | None) -> int:
 
 def _picture(tiff: TiffFile, number: int) -> Picture:
     series = tiff.series[number]
-    page = series.keyframe
+    page, axes = series.keyframe, _axes(series)
     details = TiffDetails(
         bigtiff=tiff.is_bigtiff,
         byteorder=tiff.byteorder,
         compression=page.compression,
         predictor=page.predictor > 1,
         tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
-        extrasamples=page.extrasamples if "S" in series.axes else None,
+        extrasamples=page.extrasamples if "S" in axes else None,
         colormap=page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None,
         tags=tuple(_kept_tags(page)),
     )
     picture = Picture(
         pixels=series_pixels(series),
-        axes=_axes(series),
+        axes=axes,
         steps=_steps(page),
-        colour=_colour(page, "S" in series.axes),
+        colour=_colour(page, "S" in axes),
         alpha=bool(details.extrasamples) and page.extrasamples[-1] in _ALPHA_KINDS,
         palette=_palette(details.colormap),
         icc=page.iccprofile,
         orientation=int(page.tags.valueof(ORIENTATION_TAG, 1)),
         lossy=page.compression in _JPEG,
         notes=tuple(_notes(series)),
+        companions=_companions(series),
     )
     if tiff.ome_metadata and series.kind in ("ome", "mmstack"):
         xml = ome_xml.only_image(tiff.ome_metadata, number)
@@ -145,10 +146,12 @@ def _picture(tiff: TiffFile, number: int) -> Picture:
 
 
 def _axes(series: TiffPageSeries) -> str:
-    axes = series.axes.upper()
-    if "S" not in axes and series.keyframe.axes == "YXS":
-        return axes[:-1] + "S"  # Some writers call the samples of a pixel channels.
-    return axes if {"Y", "X"} <= set(axes) else axes[:-2] + "YX"
+    """Return the axes, with Y, X and S where a page has them whatever their names."""
+    axes, page = series.axes.upper(), series.keyframe
+    named = "YX" in axes and ("S" in axes or page.axes != "YXS")
+    if named or series.shape[-page.ndim :] != page.shape:
+        return axes
+    return re.sub("[YXS]", "Q", axes[: -page.ndim]) + page.axes
 
 
 def _steps(page: TiffPage) -> dict[str, Step]:
@@ -185,9 +188,16 @@ def _kept_tags(page: TiffPage) -> Iterator[Any]:
             yield tag.astuple()
 
 
+def _companions(series: TiffPageSeries) -> frozenset[Path]:
+    pages = series if series.is_multifile else ()
+    return frozenset(
+        Path(page.parent.filehandle.path) for page in pages if page is not None
+    )
+
+
 def _notes(series: TiffPageSeries) -> Iterator[str]:
     if series.is_pyramidal:
-        yield "only the full resolution of its pyramid is used and written"
+        yield "only the full resolution of its pyramid is used; .zarr gets a new one"
     if series.is_multifile:
         yield "its planes lie in several files, which are read as one image"
     if _EXIF_TAG in series.keyframe.tags:

@@ -171,7 +171,9 @@ def _metadata(picture: Picture, kind: str, record: Record) -> dict[str, Any]:
         metadata = imagej.with_record(details.imagej or {}, record)
         axes = imagej.hyperstack_axes(picture)
         return options | {"metadata": metadata | {"axes": axes}}
-    shaped = (details.shaped or {}) | {"axes": picture.axes, RECORD_KEY: record}
+    shaped = (details.shaped or {}) | {RECORD_KEY: record}
+    if len(shaped.get("axes", "")) != len(picture.axes):
+        shaped["axes"] = picture.axes
     return options | {
         "description": details.description.encode() or None,
         "metadata": {
