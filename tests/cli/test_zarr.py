@@ -138,6 +138,14 @@ def test_a_plain_array_with_colours_last_says_so(bench):
     assert_array_equal(zarr.open_group("out.ome.zarr")["0"], expected)
 
 
+def test_64_bit_integers_pass_from_tiff(bench):
+    tifffile.imwrite("in.tif", pixels := bench.pixels().astype(np.uint64))
+    bench.ok("in.tif", "out.zarr")
+    assert_array_equal(
+        zarr.open_group("out.zarr")["0"][:], bench.filled(pixels), strict=True
+    )
+
+
 def test_a_mask_can_be_a_store_too(bench, either_way):
     holes = np.stack([bench.hole, np.zeros_like(bench.hole)] * 3)
     zarr.create_array("mask.zarr", data=holes * np.uint16(7), chunks=(1, 20, 20))

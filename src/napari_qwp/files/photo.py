@@ -48,7 +48,8 @@ def check_plane(picture: Picture, name: str, max_side: int) -> None:
     colours = {"grey": 1, "rgb": 3, "cmyk": 4}.get(picture.colour)
     if picture.length("S") - picture.alpha != colours:
         raise Unsupported(
-            f"{name} cannot hold {picture.length('S')}-sample {picture.colour}; {ADVICE}"
+            f"{name} cannot hold {picture.length('S')}-sample {picture.colour} "
+            f"pixels; {ADVICE}"
         )
     if max(picture.shape) > max_side:
         raise Unsupported(f"{name} holds at most {max_side} pixels a side; {ADVICE}")

@@ -42,7 +42,8 @@ class _SeriesSource:
 
     def __init__(self, series: TiffPageSeries) -> None:
         first = series.keyframe
-        self.dtype = np.dtype(series.dtype)
+        # By name, since zarr knows only one of C's two 64-bit integers.
+        self.dtype = np.dtype(series.dtype.name)
         self._stored = self.dtype.newbyteorder(first.parent.byteorder)
         self._path, self._first = Path(first.parent.filehandle.path), first.offset
         self._raw, self._page_shape = first.is_final, first.shaped
