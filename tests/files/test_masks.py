@@ -54,6 +54,11 @@ WAYS = {
     "one-slice.tif": (painted(9, 0)[None], None),
     "labels.png": ((DISC + 256 * BAR).astype(np.uint16), "labels"),
     "far-labels.tif": ((DISC + 60000 * BAR).astype(np.uint16), "labels"),
+    "many-labels.png": (
+        (CLEAN * (ROWS * 1009 + COLUMNS * 4001) % 65521).astype(np.uint16),
+        "labels",
+    ),
+    "soft-16-bit.png": (SOFT * np.uint16(257), "soft"),
     "8-bit-labels.png": ((DISC + 255 * BAR).astype(np.uint8), "labels"),
     "1-2.png": (painted(2, 1), "lowest value, 1, is the background"),
     "dark-palette.png": (DARK, "labels"),

@@ -10,6 +10,7 @@ from scipy import ndimage
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.picture import Picture
 
+_MAX_8_BIT = 255
 # JPEG keeps brightness at full resolution, and smears colour.
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 # JPEG's ripples alone stay under this share of the full scale.
@@ -113,8 +114,10 @@ def _marked(
     marked: NDArray[np.bool_] = level > 0
     if np.count_nonzero(level == high) == np.count_nonzero(marked):
         return marked
-    # Labels count up from 1, while a brush paints near the top of the scale.
-    brushed = painted or high > _full_scale(level) / 2
+    # Labels count up from 1, while a brush paints near the top of the scale. A
+    # 16-bit file is so likely to hold labels that only the very top counts.
+    top = _full_scale(level)
+    brushed = painted or (high == top if top > _MAX_8_BIT else high > top / 2)
     if brushed and _has_soft_edges(level, marked & (level <= high / 2)):
         return _above_half(level, 0, guesses)
     guesses.append("it has several values, taken as labels; all of them are filled")
