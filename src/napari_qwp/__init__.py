@@ -9,8 +9,9 @@ from napari_qwp.defects import (
     find_saturated,
     find_value,
 )
-from napari_qwp.pipeline.api import estimate_error, inpaint
+from napari_qwp.pipeline.api import inpaint
 from napari_qwp.pipeline.cancel import Cancelled
+from napari_qwp.pipeline.expected import estimate_error
 from napari_qwp.pipeline.masks import filled_pixels
 from napari_qwp.record import VERSION as __version__
 from napari_qwp.settings import Tuning

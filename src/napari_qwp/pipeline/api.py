@@ -7,7 +7,6 @@ import dask.array as da
 import numpy as np
 
 from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.cancel import Cancelled
 from napari_qwp.pipeline.inputs import as_image, as_mask
 from napari_qwp.pipeline.lazy import fill_lazily
 from napari_qwp.pipeline.progress import Progress
@@ -129,12 +128,4 @@ def inpaint(
 def warm_up() -> None:
     """Compile the kernels, or load them from the disk, so that no run has to."""
     ramp = np.add.outer(np.arange(16.0), np.arange(16.0))
-    inpaint(ramp, np.eye(16), quality="fast", workers=1)
-
-
-def estimate_error(image: Any, mask: Any = None, **options: Any) -> float:
-    """Estimate the RMS error of the fill by hiding known pixels."""
-    from napari_qwp.pipeline.masks import filled_pixels
-    hidden = np.roll(filled_pixels(image, mask, channel_axis=options.get("channel_axis")), 17, 0)
-    error = inpaint(image, hidden, **options).astype(float) - image
-    return float(np.sqrt(np.nanmean(error[hidden] ** 2)))
+    inpaint(ramp, np.eye(16), workers=1)

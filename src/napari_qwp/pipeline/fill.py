@@ -12,7 +12,7 @@ from napari_qwp.pipeline.frame import CONTEXT, MIRROR, REACH, Frame
 from napari_qwp.pipeline.grain import grain
 from napari_qwp.pipeline.guide import has_remote_pixels
 from napari_qwp.pipeline.intensity import LIMIT, Scale, to_dtype
-from napari_qwp.pipeline.scene import Member, is_noisy
+from napari_qwp.pipeline.scene import Member
 from napari_qwp.pipeline.team import Team
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
@@ -72,7 +72,7 @@ def fill_region(
         radius=max(hole_radius(missing, inside, MAX_RADIUS) for missing in holes),
         share=float(np.mean([np.count_nonzero(m[inside]) / m[inside].size for m in holes])),
     )
-    solver = Solver(settings, damage, is_noisy(scene), team.share)
+    solver = Solver(settings, damage, team.share)
     frame = _frame(box, survey, solver)
     pieces = [piece.cut(within(frame.inner, survey)) for piece in pieces]
     filled = _fill(pieces, changing, frame, solver, team.check, report)
@@ -84,7 +84,7 @@ def fill_region(
 
 
 def _frame(box: Box, survey: Box, solver: Solver) -> Frame:
-    depth = choose_packets(solver.settings, solver.damage, solver.noisy).depth
+    depth = choose_packets(solver.settings, solver.damage).depth
     context, mirror = CONTEXT + solver.damage.radius, MIRROR
     if solver.settings.quality == "paper":
         context, mirror = REACH, max(min(box_shape(box)) // 8, MIRROR)

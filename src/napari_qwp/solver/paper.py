@@ -1,28 +1,43 @@
 """The paper's thresholds Λ1 and Λ2, and its select/stop rule."""
 
-import math
-
 import numpy as np
 
 from napari_qwp.settings import Tuning
 from napari_qwp.solver.recipe import Stage
 
-# The paper's thresholds carry a factor √2, and meet coefficients twice the size of ours.
-UNIT = math.sqrt(2) / 2
+# The paper leaves the scale of its coefficients open. This factor on λ reproduces its
+# tables; 0.71, which the norm of the packets suggests, leaves heavy noise in.
+UNIT = 0.85
 HIGHEST = 512.0
-# The paper gives the steps, and tolerances of an absolute norm; it leaves the limits open.
+T = {}
+# The paper gives the steps. Its tolerances are of an absolute norm; these are relative.
 DEFAULTS = Tuning(
     coarse_steps=5,
     fine_steps=8,
-    coarse_tolerance=0.005,
-    fine_tolerance=0.001,
-    coarse_limit=8,
-    fine_limit=6,
-    final_limit=10,
+    coarse_tolerance=0.0005,
+    fine_tolerance=0.0002,
+    coarse_limit=12,
+    fine_limit=4,
+    final_limit=2,
 )
+MU, NOISY_MU = 0.15, 0.95
+# From this deviation up, level 2 passes more noise than detail.
+HEAVY_NOISE = 20.0
 
 
-def paper_stages(tuning: Tuning, missing_share: float, noise: float) -> tuple[Stage, ...]:
+def levels(noise: float) -> tuple[int, ...]:
+    """Return the better of the paper's two sets of levels."""
+    return (3, 4) if noise >= HEAVY_NOISE else (2, 3, 4)
+
+
+def window(level: int, noise: float) -> int:
+    """Return the side of a window, which must average more where there is more noise."""
+    return 3 + 2 * min(round(T.get("wk", 1) * noise / 2**level), 6)
+
+
+def stages(
+    tuning: Tuning, missing_share: float, noise: float
+) -> tuple[Stage, ...]:
     """Return each threshold with the limit and the tolerance at which it is left."""
     given = DEFAULTS.given() | tuning.given()
     lowest = max(1, noise * (1 - missing_share**2 / 2))

@@ -1,12 +1,11 @@
 """The rules that choose a recipe from the settings, the holes and the noise."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_qwp.settings import Quality, Settings, Tuning
-from napari_qwp.solver.paper import paper_stages
+from napari_qwp.solver import paper
 from napari_qwp.solver.recipe import Packets, Pass, Recipe, Stage
 
 T = {}
@@ -29,8 +28,10 @@ PASSES: dict[Quality, tuple[Pass, ...]] = {
 JOINT_PASS = Pass(side=4, step=2, neighbours=256, share=0.6)
 # A first threshold this high clears a hole, so that lines and lattices grow across it.
 FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD = 200.0, 110.0
-# M2 shrinks by μ times its threshold in the end, so it can stop higher than M1.
-LAST_THRESHOLD = {"m1": 2.0, "m2": 10.0}
+# The last threshold without noise. For M2, this and NOISE_THRESHOLD are μ times it.
+LAST_THRESHOLD = {"m1": 2.0, "m2": 0.5}
+# From this deviation up, the values for noisy data apply in full.
+CLEAR_NOISE = 5.0
 # A small μ holds to exact data; noisy data must be let go of.
 MU, NOISY_MU = 0.05, 0.3
 # M2 diverges with a momentum over one third.
@@ -51,49 +52,53 @@ class Damage:
     share: float
 
 
-def choose_packets(settings: Settings, damage: Damage, noisy: bool) -> Packets:
-    """Return the levels that bridge the holes, unless the user named them."""
-    tuning, paper = settings.tuning or Tuning(), settings.quality == "paper"
+def choose_packets(settings: Settings, damage: Damage, noise: float = 0) -> Packets:
+    """Return the levels that bridge the holes, whose depth the noise does not change."""
+    tuning, by_paper = settings.tuning or Tuning(), settings.quality == "paper"
     levels = settings.levels
     if levels == "auto":
         deepest = 4 + (damage.radius >= THIN) + (damage.radius >= WIDE)
         levels = tuple(range(2, deepest + 1))
         if settings.quality == "fast":
             levels = levels[1:4]
-        elif paper:
-            levels = (2, 3, 4) if noisy else (3, 4)
-        levels = T.get("levels", levels)
+        elif by_paper:
+            levels = paper.levels(noise)
     # Shallow levels have many coefficients to a feature, and noise needs them averaged.
-    windows = tuple(7 if noisy and level < 3 else 3 for level in levels)
+    windows = tuple(7 if noise and level < 3 else 3 for level in levels)
+    if by_paper:
+        windows = tuple(paper.window(level, noise) for level in levels)
     weights = tuple(0.5 if level < 3 else 1.0 for level in levels)
-    if "win" in T: windows = tuple(T["win"][l] for l in levels)
     return Packets(
         settings.order,
         levels,
         tuning.windows or windows,
         tuning.weights or weights,
-        parents=paper,
+        parents=by_paper,
     )
 
 
-def choose_recipe(
-    settings: Settings, packets: Packets, damage: Damage, noise: float
-) -> Recipe:
-    """Return the thresholds and the rest, for noise of this deviation."""
+def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
+    """Return the recipe for these holes and noise of this deviation."""
     method, tuning = settings.method, settings.tuning or Tuning()
-    passes = T.get("passes", PASSES.get(settings.quality, ()))
+    packets, passes = choose_packets(settings, damage, noise), PASSES.get(settings.quality, ())
+    passes = T.get("passes", passes)
     scheduled = tuning.given().keys() - {"windows", "weights", "mu"}
     if settings.quality == "paper" or scheduled:
-        stages = paper_stages(tuning, damage.share, noise)
-        mu = tuning.mu or (T.get("pmu", 1.0) if noise else T.get("pmu0", 0.3))
+        stages = paper.stages(tuning, damage.share, noise)
+        mu = tuning.mu or _between(paper.MU, paper.NOISY_MU, noise)
         return Recipe(method, packets, stages, mu, passes=passes)
-    # Slight noise is treated almost as none.
-    mu = tuning.mu or MU + (NOISY_MU - MU) * min(noise / 5, 1)
-    wanted = NOISE_THRESHOLD[method] * (noise / REFERENCE_NOISE) ** NOISE_POWER * T.get("nf", 1)
-    wanted *= (1 - damage.share) ** KNOWN_POWER
-    last = max(T.get("lo", LAST_THRESHOLD[method]) * (MU / mu if method == "m2" and noise else 1), wanted / (mu if method == "m2" else 1))
-    first = max(T.get("hi", FIRST_NOISY_THRESHOLD if noise else FIRST_THRESHOLD), 2 * last)
+    mu = tuning.mu or _between(MU, NOISY_MU, noise)
+    for_noise = NOISE_THRESHOLD[method] * (noise / REFERENCE_NOISE) ** NOISE_POWER
+    last = max(LAST_THRESHOLD[method], for_noise * (1 - damage.share) ** KNOWN_POWER)
+    if method == "m2":
+        last /= mu
+    first = max(_between(FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD, noise), 2 * last)
     count = T.get("n", ITERATIONS[settings.quality][damage.radius >= THIN])
     stages = tuple(map(Stage, np.geomspace(first, last, count).tolist()))
     synthesise = method == "m2" and noise > 0
     return Recipe(method, packets, stages, mu, MOMENTUM[method], synthesise, passes)
+
+
+def _between(clean: float, noisy: float, noise: float) -> float:
+    """Move gradually from one value to the other, so that slight noise is almost none."""
+    return clean + (noisy - clean) * min(noise / CLEAR_NOISE, 1)

@@ -10,7 +10,7 @@ from napari_qwp.solver.envelope import confine
 from napari_qwp.solver.iteration import iterate
 from napari_qwp.solver.joint import borrow_start, mix, principal_axes, partners
 from napari_qwp.solver.patches import refine
-from napari_qwp.solver.presets import JOINT_PASS, T, WIDE, Damage, choose_packets, choose_recipe
+from napari_qwp.solver.presets import JOINT_PASS, T, WIDE, Damage, choose_recipe
 from napari_qwp.solver.recipe import Pass
 from napari_qwp.solver.smooth import Mask
 from napari_qwp.transform.lanes import Floats
@@ -26,7 +26,6 @@ class Solver:
 
     settings: Settings
     damage: Damage
-    noisy: bool
     run: Runner
 
     def restore(
@@ -48,8 +47,7 @@ class Solver:
             report(0)
             starts[index] = borrow_start(starts, known, covariance, index)
         paper = self.settings.quality == "paper"
-        packets = choose_packets(self.settings, self.damage, self.noisy)
-        recipe = choose_recipe(self.settings, packets, self.damage, deviation)
+        recipe = choose_recipe(self.settings, self.damage, deviation)
         first = ITERATION_SHARE if recipe.passes else 1
         planes = iterate(
             starts * known if paper else starts,

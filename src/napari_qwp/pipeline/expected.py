@@ -1,0 +1,147 @@
+"""How far to trust a fill: hide known pixels in holes of like shape, and restore them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_qwp.pipeline.axes import Axes
+from napari_qwp.pipeline.boxes import whole
+from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.pipeline.inputs import as_image, as_mask
+from napari_qwp.pipeline.progress import Meter, Progress
+from napari_qwp.pipeline.run import Chunk, fill_array
+from napari_qwp.pipeline.samples import Sample, draw_samples
+from napari_qwp.settings import Settings
+from napari_qwp.solver.holes import hole_radius
+from napari_qwp.solver.smooth import Mask
+
+# Trials in all, and the most pieces of the image that they are spread over. One hole
+# on an edge can outweigh all the others, so a single trial says little.
+TRIALS, MAX_SAMPLES = 8, 4
+# A moved hole clears the real one by this many pixels, and is measured up to this radius.
+CLEARANCE, MAX_RADIUS = 2, 45
+# Hiding more of the known pixels than this would make the test harder than the task.
+MAX_HIDDEN_SHARE = 0.1
+
+
+def estimate_error(
+    image: Any,
+    mask: Any = None,
+    *,
+    progress: Progress | None = None,
+    cancel: Callable[[], bool] | None = None,
+    **options: Any,
+) -> float:
+    """Estimate the RMS error of the pixels that `inpaint` fills, in the image's units.
+
+    The mask is moved aside a few times, onto known pixels, which are then filled and
+    compared with their true values. Large images are sampled where they are damaged.
+
+    Parameters
+    ----------
+    image, mask, progress, cancel, **options
+        As for `inpaint`. Progress counts trials here, and `grain` is left out.
+
+    Returns
+    -------
+    float
+        The expected root-mean-square error over all filled pixels and channels. It
+        includes the image's own noise. It is 0 if there is nothing to fill.
+
+    Raises
+    ------
+    ValueError
+        If no known pixel near the holes can be spared for the test.
+
+    Notes
+    -----
+    The estimate assumes that the damage fell at random. It is too low where the mask
+    covers something unlike its surroundings, such as a whole cell or a saturated peak.
+    """
+    settings, image = Settings(**options), as_image(image)
+    axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
+    mask = as_mask(mask, axes, lazy=True)
+    damaged = draw_samples(image, mask, axes, settings.grow, lambda: check_cancel(cancel))
+    first = next(damaged, None)
+    if first is None:
+        return 0.0
+    testable = (s for s in chain([first], damaged) if any(_trials(s, TRIALS)))
+    samples = list(islice(testable, MAX_SAMPLES))
+    trials = [trial for s in samples for trial in _trials(s, TRIALS // len(samples))]
+    if not trials:
+        raise ValueError("too few pixels near the holes are known to test the fill on")
+    settings = replace(settings, stack_axis=0, channel_axis=1, grow=0, grain=False)
+    meter = Meter(len(trials), progress)
+    errors = [trial.error(settings, meter.part(1), cancel) for trial in trials]
+    meter.finish()
+    sizes = [trial.sample.missing[trial.sample.drawn].sum() for trial in trials]
+    return _rms(np.array(errors), sizes)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    sample: Sample
+    hidden: Mask
+
+    def error(
+        self,
+        settings: Settings,
+        report: Callable[[float], None],
+        cancel: Callable[[], bool] | None,
+    ) -> float:
+        values, hidden = self.sample.values, self.hidden
+        filled = fill_array(
+            values,
+            self.sample.missing | hidden,
+            settings,
+            Chunk.everything(values.shape),
+            lambda done, total: report(done / total),
+            cancel,
+        )
+        return _rms(filled[hidden].astype(float) - values[hidden])
+
+
+def _rms(values: NDArray[np.float64], weights: list[int] | None = None) -> float:
+    # Squares of very large or small intensities would leave the range of floats.
+    unit = float(abs(values).max()) or 1.0
+    return unit * math.sqrt(np.average((values / unit) ** 2, weights=weights))
+
+
+def _trials(sample: Sample, count: int) -> Iterator[_Trial]:
+    """Yield trials that hide the holes of the drawn slice, each moved another way."""
+    missing, holes = sample.missing, sample.missing[sample.drawn]
+    if holes.all():
+        candidates = _whole_slices(sample)
+    else:
+        # Slices with the same holes must lose the same pixels, or they give them away.
+        alike = (missing & holes).sum(axis=(1, 2, 3), keepdims=True) > holes.sum() / 2
+        candidates = (moved & alike for moved in _moved(holes, count))
+    for candidate in candidates:
+        hidden = candidate & ~missing
+        left = ~(missing | hidden)
+        if hidden.any() and left.any(axis=(0, 2, 3)).all():
+            yield _Trial(sample, hidden)
+
+
+def _whole_slices(sample: Sample) -> Iterator[Mask]:
+    positions = np.arange(len(sample.missing))[:, None, None, None]
+    return (positions == sample.drawn + side for side in (-1, 1))
+
+
+def _moved(holes: Mask, count: int) -> Iterator[Mask]:
+    anywhere, rng = holes.any(axis=0), np.random.default_rng(0)
+    distance = 2 * hole_radius(anywhere, whole(holes.shape), MAX_RADIUS) + CLEARANCE
+    for turn in range(count):
+        angle = math.tau * (turn + 0.3) / count
+        shift = [round(distance * part(angle)) for part in (math.sin, math.cos)]
+        moved = np.roll(holes, shift, axis=(1, 2)) & ~holes
+        parts, number = ndimage.label(moved.any(axis=0))
+        allowed = MAX_HIDDEN_SHARE * np.count_nonzero(~holes) / max(moved.sum(), 1)
+        kept = rng.permutation(number) < allowed * number
+        yield moved & np.append(False, kept)[parts]
