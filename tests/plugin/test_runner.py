@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import napari
 import numpy as np
 import pytest
-from qtpy.QtCore import QThreadPool
+from qtpy.QtCore import QEvent, QThreadPool
+from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
 from napari_qwp.plugin import job, tasks
@@ -60,7 +61,8 @@ def test_a_run_keeps_its_mask_and_takes_the_new_name(viewer, user, running, gate
     )
 
 
-def test_closing_the_viewer_stops_the_run(viewer, qtbot, waves, gate):
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_closing_the_viewer_stops_the_run(viewer, qtbot, waves, gate, by_hand):
     second = napari.Viewer(show=False, show_welcome_screen=False)
     second.add_image(waves(32, 32))
     second.add_labels(np.eye(32, dtype=np.uint8))
@@ -68,10 +70,16 @@ def test_closing_the_viewer_stops_the_run(viewer, qtbot, waves, gate):
     widget.live_fill.value = True
     widget.inpaint.native.click()
     qtbot.waitUntil(gate.reached.is_set, timeout=60_000)
-    second.close()
+    if by_hand:
+        # Unlike `Viewer.close`, the window's own button leaves the layers in place.
+        widget.window().close()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    else:
+        second.close()
     assert QThreadPool.globalInstance().waitForDone(60_000)
     qtbot.wait(20)
-    assert not second.layers
+    assert not widget.runner.busy
+    assert not any("M2" in layer.name for layer in second.layers)
 
 
 def test_any_failure_is_explained_and_the_next_run_works(

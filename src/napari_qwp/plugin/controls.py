@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtGui import QIcon
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 from superqt import QCollapsible
 
@@ -121,7 +121,9 @@ def form(*widgets: Widget) -> Container[Widget]:
 def section(title: str, tooltip: str, content: Widget) -> QCollapsible:
     """Fold a widget away under a title."""
     # superqt draws its arrows once, in one theme's colour; text follows the theme.
-    blank = QIcon()
+    dot = QPixmap(1, 1)
+    dot.fill(Qt.GlobalColor.transparent)
+    blank = QIcon(dot)
     made = QCollapsible(f"▸ {title}", expandedIcon=blank, collapsedIcon=blank)
     header = made.toggleButton()
     header.setToolTip(tooltip)

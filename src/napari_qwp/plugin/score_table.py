@@ -65,6 +65,13 @@ class ScoreTable:
             self._start(wanted)
         self._show()
 
+    def stop(self) -> None:
+        """Stop scoring, and let go of the layers."""
+        if self._task is not None:
+            self._task.cancel()
+        self._task, self._image, self._wanted, self._scores = None, None, [], {}
+        self._new_data.stop()
+
     def _restart(self) -> None:
         self._start([])
         self.follow(self._image)

@@ -118,6 +118,9 @@ class InpaintWidget(QScrollArea):
         results.both_methods_requested.connect(lambda: self._inpaint(METHODS))
         results.store_requested.connect(lambda path: self._inpaint(store=path))
         results.estimate_requested.connect(self._estimate)
+        # Closing the window destroys the widget, after which Qt calls no method of it.
+        self._on_destroyed = lambda: self._stop_working()
+        self.destroyed.connect(self._on_destroyed)
         for emitter in self._list_events():
             emitter.connect(self._on_layers)
         self._viewer_watch.follow(
@@ -129,20 +132,24 @@ class InpaintWidget(QScrollArea):
         names = ("inserted", "removed", "reordered", "renamed")
         return events_of([self._viewer.layers], *names)
 
-    def _shut_down(self) -> None:
-        if self._closed:
-            return
+    def _stop_working(self) -> None:
+        """Stop without touching a layer, since the canvas may be gone already."""
         self._closed = True
         for emitter in self._list_events():
             emitter.disconnect(self._on_layers)
         self._viewer_watch.stop()
         self._layer_watch.stop()
-        self._timer.stop()
         self.runner.cancel()
-        self.views.close()
-        self.live.stop()
-        self.results.scores.follow(None)
-        self.inputs.forget()
+        self.live.pause()
+        self.results.scores.stop()
+
+    def _shut_down(self) -> None:
+        if not self._closed:
+            self.destroyed.disconnect(self._on_destroyed)
+            self._stop_working()
+            self.views.close()
+            self.live.stop()
+            self.inputs.forget()
 
     def _on_layers(self, event: Any) -> None:
         if event.type == "removed" and not self.views.active:
