@@ -3,7 +3,15 @@
 from collections import defaultdict
 
 import numpy as np
-from common import erase, parser_with_data, print_header, print_row, psnr, read_png, read_rows
+from common import (
+    erase,
+    parser_with_data,
+    print_header,
+    print_row,
+    psnr,
+    read_png,
+    read_rows,
+)
 from skimage.metrics import structural_similarity
 
 from napari_qwp import inpaint
@@ -24,7 +32,9 @@ def score(data, cell, options):
     missing = read_png(data / "standard-masks" / f"mask{cell['mask']}.png") > 127
     sigma = float(cell["sigma"])
     noisy = np.random.default_rng(0).normal(clean, sigma)
-    result = inpaint(erase(noisy, missing), missing, sigma=sigma, **options).clip(0, 255)
+    result = inpaint(erase(noisy, missing), missing, sigma=sigma, **options).clip(
+        0, 255
+    )
     return psnr(result, clean), structural_similarity(result, clean, data_range=255)
 
 
@@ -36,7 +46,9 @@ def main():
     cells = read_rows(arguments.data / "paper_psnr.csv")
     sigmas = [f"σ = {sigma}" for sigma in dict.fromkeys(c["sigma"] for c in cells)]
     details = defaultdict(list)
-    print_header("Run", "Cells", "PSNR", "SSIM", "Against the paper", "Worst cell", *sigmas)
+    print_header(
+        "Run", "Cells", "PSNR", "SSIM", "Against the paper", "Worst cell", *sigmas
+    )
     for name in arguments.runs:
         options, column = RUNS[name]
         scores, gains = [], defaultdict(list)
@@ -46,11 +58,19 @@ def main():
             gain = scores[-1][0] - float(cell[column])
             gains[cell["sigma"]].append(gain)
             if not options:
-                details[cell["image"], cell["mask"]].append(f"{scores[-1][0]:.2f} ({gain:+.2f})")
+                details[cell["image"], cell["mask"]].append(
+                    f"{scores[-1][0]:.2f} ({gain:+.2f})"
+                )
         every = np.concatenate(list(gains.values()))
         mean_psnr, mean_ssim = np.mean(scores, axis=0)
         summary = every.mean(), every.min(), *map(np.mean, gains.values())
-        print_row(name, len(every), f"{mean_psnr:.2f}", f"{mean_ssim:.3f}", *(f"{gain:+.2f}" for gain in summary))
+        print_row(
+            name,
+            len(every),
+            f"{mean_psnr:.2f}",
+            f"{mean_ssim:.3f}",
+            *(f"{gain:+.2f}" for gain in summary),
+        )
     if details:
         print_header("Image", "Mask", *sigmas)
     for names, row in details.items():

@@ -3,7 +3,14 @@
 from collections import defaultdict
 
 import numpy as np
-from common import erase, hole_psnr, parser_with_data, peer_cases, print_header, print_row
+from common import (
+    erase,
+    hole_psnr,
+    parser_with_data,
+    peer_cases,
+    print_header,
+    print_row,
+)
 
 from napari_qwp import inpaint
 from napari_qwp.settings import QUALITIES
@@ -12,10 +19,14 @@ from napari_qwp.settings import QUALITIES
 def main():
     """Print a row for each quality, then every case at the default one."""
     parser = parser_with_data(__doc__)
-    parser.add_argument("--qualities", nargs="+", choices=QUALITIES, default=QUALITIES[:3])
+    parser.add_argument(
+        "--qualities", nargs="+", choices=QUALITIES, default=QUALITIES[:3]
+    )
     arguments = parser.parse_args()
     details = defaultdict(dict)
-    print_header("Quality", "PSNR", "Mean lead", "Median lead", "Ahead in", "Worst case")
+    print_header(
+        "Quality", "PSNR", "Mean lead", "Median lead", "Ahead in", "Worst case"
+    )
     for quality in arguments.qualities:
         scores, leads = [], []
         for plane, mask, clean, missing, peer in peer_cases(arguments.data):

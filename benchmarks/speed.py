@@ -1,4 +1,4 @@
-"""Time inpaint beside scikit-image and OpenCV, and measure scaling, memory and Cancel."""
+"""Time inpaint beside its peers, and measure scaling, memory and Cancel."""
 
 import contextlib
 import statistics
@@ -10,7 +10,15 @@ from unittest import mock
 import cv2
 import numpy as np
 import psutil
-from common import erase, hole_psnr, parser_with_data, print_header, print_row, psnr, read_png
+from common import (
+    erase,
+    hole_psnr,
+    parser_with_data,
+    print_header,
+    print_row,
+    psnr,
+    read_png,
+)
 from skimage.restoration import inpaint_biharmonic
 
 from napari_qwp import Cancelled, inpaint
@@ -51,18 +59,29 @@ def against_peers(title, clean, missing, score, slow):
     qualities = {q: partial(inpaint, quality=q) for q in ("fast", "balanced", "best")}
     fills = {"biharmonic": biharmonic, "Telea": telea, **qualities}
     damaged = erase(clean, missing)
-    timed = race({name: partial(fill, damaged, missing) for name, fill in fills.items()}, 7)
-    timed |= race({name: partial(fill, damaged, missing) for name, fill in slow.items()}, 3)
+    timed = race(
+        {name: partial(fill, damaged, missing) for name, fill in fills.items()}, 7
+    )
+    timed |= race(
+        {name: partial(fill, damaged, missing) for name, fill in slow.items()}, 3
+    )
     print_header(title, "Seconds", "Of biharmonic's time", "PSNR")
     for name, (seconds, result) in timed.items():
         if name == "biharmonic":
             result = result * np.iinfo(clean.dtype).max
-        print_row(name, f"{seconds:.3f}", f"{seconds / timed['biharmonic'][0]:.3f}", f"{score(result):.2f}")
+        print_row(
+            name,
+            f"{seconds:.3f}",
+            f"{seconds / timed['biharmonic'][0]:.3f}",
+            f"{score(result):.2f}",
+        )
 
 
 def mosaic(picture, side):
     """Mirror a picture out to a square of 16-bit pixels."""
-    return np.pad(picture.astype(np.uint16) * 257, (0, side - len(picture)), "symmetric")
+    return np.pad(
+        picture.astype(np.uint16) * 257, (0, side - len(picture)), "symmetric"
+    )
 
 
 def half_missing(shape):
@@ -95,7 +114,9 @@ def scaling(picture, missing):
             "512², two workers": partial(inpaint, small, missing, workers=2),
             "512², one worker": partial(inpaint, small, missing, workers=1),
             "1620², two workers": partial(inpaint, large, large_missing, workers=2),
-            "10 × 512², two workers": partial(inpaint, np.stack([small] * 10), missing, workers=2),
+            "10 × 512², two workers": partial(
+                inpaint, np.stack([small] * 10), missing, workers=2
+            ),
         },
         5,
     )
@@ -103,7 +124,12 @@ def scaling(picture, missing):
     for name, (seconds, result) in timed.items():
         clean = large if result.shape == large.shape else small
         ratio = seconds / timed["512², two workers"][0]
-        print_row(name, f"{seconds:.2f}", f"{ratio:.2f}", f"{psnr(result / 257, clean / 257):.2f}")
+        print_row(
+            name,
+            f"{seconds:.2f}",
+            f"{ratio:.2f}",
+            f"{psnr(result / 257, clean / 257):.2f}",
+        )
     with mock.patch.multiple(windows, TILE=2048, MAX_TILE_PIXELS=2**24):
         untiled = inpaint(large, large_missing)
     print(f"\n1620² without tiles: {psnr(untiled / 257, large / 257):.2f} dB")
@@ -120,10 +146,13 @@ def memory(picture, _):
 
     start = time.perf_counter()
     result = inpaint(clean, missing, quality="fast", progress=watch)
-    seconds, arrays = time.perf_counter() - start, clean.nbytes + missing.nbytes + result.nbytes
+    seconds, arrays = (
+        time.perf_counter() - start,
+        clean.nbytes + missing.nbytes + result.nbytes,
+    )
     print(
         f"\n8192², half missing, fast: {seconds:.0f} s, "
-        f"{psnr(result[:2048] / 257, clean[:2048] / 257):.2f} dB; the process peaked at "
+        f"{psnr(result[:2048] / 257, clean[:2048] / 257):.2f} dB; peak memory "
         f"{(peak - arrays) / 1e9:.2f} GB over the input, mask and output"
     )
 
@@ -135,7 +164,9 @@ def cancel(picture, _):
     runs = {
         "8192²": partial(inpaint, plane, missing),
         "8192², best": partial(inpaint, plane, missing, quality="best"),
-        "12 × 1024², `stack_axis=0`": partial(inpaint, stack, half_missing(stack.shape), stack_axis=0),
+        "12 × 1024², `stack_axis=0`": partial(
+            inpaint, stack, half_missing(stack.shape), stack_axis=0
+        ),
     }
     print_header("Cancel, at seven moments", "Longest wait, s")
     for name, run in runs.items():

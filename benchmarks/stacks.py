@@ -2,7 +2,15 @@
 
 import numpy as np
 import tifffile
-from common import discs, erase, hole_psnr, parser_with_data, print_header, print_row, read_png
+from common import (
+    discs,
+    erase,
+    hole_psnr,
+    parser_with_data,
+    print_header,
+    print_row,
+    read_png,
+)
 from skimage.restoration import inpaint_biharmonic
 
 from napari_qwp import inpaint
@@ -26,7 +34,14 @@ def stacks(data):
 def main():
     """Print the PSNR in holes that are placed anew in each slice."""
     data = parser_with_data(__doc__).parse_args().data
-    print_header("Stack", "Slice by slice", "3D biharmonic", "`stack_axis=0`", "Over slices", "Over biharmonic")
+    print_header(
+        "Stack",
+        "Slice by slice",
+        "3D biharmonic",
+        "`stack_axis=0`",
+        "Over slices",
+        "Over biharmonic",
+    )
     for name, clean in stacks(data):
         rng, count = np.random.default_rng(0), clean[0].size // PIXELS_PER_HOLE
         missing = np.stack([discs(plane.shape, RADIUS, count, rng) for plane in clean])

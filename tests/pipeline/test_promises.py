@@ -7,7 +7,23 @@ from hypothesis import strategies as st
 
 from napari_qwp import filled_pixels, inpaint
 
-DTYPES = "u1 i1 u2 i2 >u2 u4 i4 u8 i8 f2 f4 >f4 f8 g ?".split()
+DTYPES = [*"BbHhIiQqefdg?", ">u2", ">f4"]
+    "u1",
+    "i1",
+    "u2",
+    "i2",
+    ">u2",
+    "u4",
+    "i4",
+    "u8",
+    "i8",
+    "f2",
+    "f4",
+    ">f4",
+    "f8",
+    "g",
+    "?",
+]
 OPTIONS = st.fixed_dictionaries(
     {
         "method": st.sampled_from(["m1", "m2"]),
@@ -19,7 +35,7 @@ OPTIONS = st.fixed_dictionaries(
 
 @st.composite
 def damaged(draw, dtypes=DTYPES):
-    """Draw a small image, a mask that leaves each plane a pixel, and its axes' roles."""
+    """Draw a small image, a mask that spares a pixel a plane, and axes' roles."""
     leading = draw(st.sampled_from([(), (), (2,), (2, 2)]))
     shape = (*leading, draw(st.integers(1, 20)), draw(st.integers(2, 20)))
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
@@ -28,7 +44,9 @@ def damaged(draw, dtypes=DTYPES):
     mask = rng.random(shape) < draw(st.sampled_from([0.1, 0.5, 0.95]))
     mask[..., 0, 0], mask[..., -1, -1] = False, True
     roles = {}
-    for axis, name in zip(range(len(leading)), ("stack_axis", "channel_axis"), strict=False):
+    for axis, name in zip(
+        range(len(leading)), ("stack_axis", "channel_axis"), strict=False
+    ):
         roles[name] = draw(st.sampled_from([None, axis]))
     return image, mask, roles
 
@@ -68,7 +86,13 @@ def test_a_constant_image_stays_constant(case, options, sigma):
     image, mask, roles = case
     constant = np.iinfo(image.dtype).max - 2 if image.dtype.kind in "iu" else 0.1
     image = np.full_like(image, constant)
-    result = inpaint(np.where(mask, np.zeros_like(image), image), mask, sigma=sigma, **roles, **options)
+    result = inpaint(
+        np.where(mask, np.zeros_like(image), image),
+        mask,
+        sigma=sigma,
+        **roles,
+        **options,
+    )
     np.testing.assert_array_equal(result, image)
 
 
@@ -77,7 +101,9 @@ def test_memory_order_has_no_effect(case):
     image, mask, roles = case
     expected = inpaint(image, mask, **roles)
     for reorder in np.asfortranarray, lambda a: a[..., ::-1].copy()[..., ::-1]:
-        np.testing.assert_array_equal(inpaint(reorder(image), reorder(mask), **roles), expected)
+        np.testing.assert_array_equal(
+            inpaint(reorder(image), reorder(mask), **roles), expected
+        )
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "u8", "i8", "f2", "f4", "f8"])
@@ -111,7 +137,9 @@ def test_one_absurd_known_pixel_spoils_nothing_far_from_it(photo, discs, rms):
     mask = discs(photo.shape, 2, 30) & (np.arange(192) > 64)
     hot = photo.copy()
     hot[80, 10] = 1e30
-    assert rms(inpaint(hot, mask), photo, mask) < 1.3 * rms(inpaint(photo, mask), photo, mask)
+    assert rms(inpaint(hot, mask), photo, mask) < 1.3 * rms(
+        inpaint(photo, mask), photo, mask
+    )
     assert inpaint(hot, mask, sigma=1)[80, 10] == 1e30
 
 

@@ -35,7 +35,9 @@ def test_only_the_surroundings_of_holes_are_solved(solved_shapes):
     assert np.max(solved_shapes) <= 256
 
 
-def test_tiles_match_the_whole_plane_and_leave_no_seam(monkeypatch, solved_shapes, discs, rms):
+def test_tiles_match_the_whole_plane_and_leave_no_seam(
+    monkeypatch, solved_shapes, discs, rms
+):
     image = data.camera()[:384, 64:448].astype(float)
     mask = discs(image.shape, 2, 2500)
     whole = inpaint(image, mask)
@@ -88,7 +90,9 @@ def test_a_plane_cut_into_blocks_gives_the_same_result(monkeypatch, discs, damag
     mask[:, 200:3900] |= damage == "void"
     result = inpaint(da.from_array(image, 500), mask, quality="fast")
     assert result.numblocks[2] > 1
-    np.testing.assert_array_equal(result[1].compute(), inpaint(image[1], mask, quality="fast"))
+    np.testing.assert_array_equal(
+        result[1].compute(), inpaint(image[1], mask, quality="fast")
+    )
 
 
 def test_blocks_with_nothing_to_fill_pass_through(photo, solved_shapes):
@@ -106,7 +110,11 @@ def test_a_lazy_error_names_the_slice_of_the_whole_stack():
 
 def test_different_settings_never_share_a_dask_name(photo):
     image, mask = da.from_array(photo, 64), photo > 200
-    results = [inpaint(image, mask), inpaint(image, mask, order=5), inpaint(image, ~mask)]
+    results = [
+        inpaint(image, mask),
+        inpaint(image, mask, order=5),
+        inpaint(image, ~mask),
+    ]
     assert len({result.name for result in results}) == 3
 
 

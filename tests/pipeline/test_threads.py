@@ -15,7 +15,9 @@ def scattered(shape, share=0.3):
 
 
 def engine_threads():
-    return [thread for thread in threading.enumerate() if thread.name.startswith("qwp_")]
+    return [
+        thread for thread in threading.enumerate() if thread.name.startswith("qwp_")
+    ]
 
 
 @pytest.mark.parametrize("shape", [(400, 400), (40, 1500), (5, 60, 60)])
@@ -41,7 +43,13 @@ def test_progress_rises_to_the_number_of_slices(photo, stack_axis):
     mask = scattered((3, 1, 64, 64))
     mask[1] = False
     calls = []
-    inpaint(stack, mask, channel_axis=1, stack_axis=stack_axis, progress=lambda *call: calls.append(call))
+    inpaint(
+        stack,
+        mask,
+        channel_axis=1,
+        stack_axis=stack_axis,
+        progress=lambda *call: calls.append(call),
+    )
     done, totals = zip(*calls, strict=True)
     assert set(totals) == {3}
     assert list(done) == sorted(done)
@@ -67,6 +75,11 @@ def test_cancelling_stops_the_work_and_its_threads(photo, workers):
 def test_a_failure_in_one_slice_stops_the_others(photo):
     stack, calls = np.stack([photo * np.nan] + [photo] * 40), []
     with pytest.raises(ValueError, match="slice 0"):
-        inpaint(stack, scattered(photo.shape), workers=2, progress=lambda done, _: calls.append(done))
+        inpaint(
+            stack,
+            scattered(photo.shape),
+            workers=2,
+            progress=lambda done, _: calls.append(done),
+        )
     assert max(calls, default=0) < 10
     assert not engine_threads()

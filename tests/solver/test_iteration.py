@@ -1,4 +1,4 @@
-"""The fused kernels against the paper's steps, written out with the public transform."""
+"""The fused kernels against the paper's steps, written with the public transform."""
 
 import numpy as np
 import pytest
@@ -72,7 +72,9 @@ def damaged(shape):
     return (plane * known).astype(np.float32), known
 
 
-@pytest.mark.parametrize(("method", "literal"), [("m1", literal_m1), ("m2", literal_m2)])
+@pytest.mark.parametrize(
+    ("method", "literal"), [("m1", literal_m1), ("m2", literal_m2)]
+)
 @pytest.mark.parametrize(
     "packets",
     [

@@ -11,7 +11,9 @@ from napari_qwp import inverse_qwp_transform, qwp_transform
 
 def b_spline(order, t):
     terms = (
-        (-1) ** k * math.comb(order, k) * np.maximum(t + order / 2 - k, 0) ** (order - 1)
+        (-1) ** k
+        * math.comb(order, k)
+        * np.maximum(t + order / 2 - k, 0) ** (order - 1)
         for k in range(order + 1)
     )
     return sum(terms) / math.factorial(order - 1) * (abs(t) < order / 2)
@@ -136,6 +138,8 @@ def test_the_inverse_names_coefficients_that_do_not_fit():
     with pytest.raises(ValueError, match=r"\(2, 4, 4, rows, cols\)"):
         inverse_qwp_transform({2: np.zeros((2, 2, 2, 4, 4))})
     with pytest.raises(ValueError, match="different shapes"):
-        inverse_qwp_transform({1: np.zeros((2, 2, 2, 4, 4)), 2: np.zeros((2, 4, 4, 4, 4))})
+        inverse_qwp_transform(
+            {1: np.zeros((2, 2, 2, 4, 4)), 2: np.zeros((2, 4, 4, 4, 4))}
+        )
     with pytest.raises(TypeError, match="map each level"):
         inverse_qwp_transform(np.zeros((2, 2, 2, 4, 4)))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 
-
 @dataclass(frozen=True)
 class Axes:
     """The roles of an image's axes, as non-negative indices."""
@@ -56,7 +55,9 @@ class Axes:
         placements = [(1,) * missing_axes + shape]
         if self.channel is not None and missing_axes > 0:
             spatial = placements[0][1:]
-            placements.insert(0, (*spatial[: self.channel], 1, *spatial[self.channel :]))
+            placements.insert(
+                0, (*spatial[: self.channel], 1, *spatial[self.channel :])
+            )
         for placement in placements:
             if missing_axes >= 0 and len(shape) >= 2 and self._fits(placement):
                 return mask.reshape(placement)

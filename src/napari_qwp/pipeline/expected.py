@@ -1,4 +1,4 @@
-"""How far to trust a fill: hide known pixels in holes of like shape, and restore them."""
+"""How far to trust a fill: hide known pixels in like holes, and restore them."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ from napari_qwp.solver.smooth import Mask
 # Trials in all, and the most pieces of the image that they are spread over. One hole
 # on an edge can outweigh all the others, so a single trial says little.
 TRIALS, MAX_SAMPLES = 8, 4
-# A moved hole clears the real one by this many pixels, and is measured up to this radius.
+# A moved hole clears the real one by this much, for holes up to this radius.
 CLEARANCE, MAX_RADIUS = 2, 45
 # Hiding more of the known pixels than this would make the test harder than the task.
 MAX_HIDDEN_SHARE = 0.1
@@ -67,7 +67,9 @@ def estimate_error(
     settings, image = Settings(**options), as_image(image)
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
     mask = as_mask(mask, axes, lazy=True)
-    damaged = draw_samples(image, mask, axes, settings.grow, lambda: check_cancel(cancel))
+    damaged = draw_samples(
+        image, mask, axes, settings.grow, lambda: check_cancel(cancel)
+    )
     first = next(damaged, None)
     if first is None:
         return 0.0
@@ -135,7 +137,7 @@ def _whole_slices(sample: Sample) -> Iterator[Mask]:
 
 
 def _moved(holes: Mask, count: int) -> Iterator[Mask]:
-    anywhere, rng = holes.any(axis=0), np.random.default_rng(0)
+    anywhere, rng = np.asarray(holes.any(axis=0)), np.random.default_rng(0)
     distance = 2 * hole_radius(anywhere, whole(holes.shape), MAX_RADIUS) + CLEARANCE
     for turn in range(count):
         angle = math.tau * (turn + 0.3) / count

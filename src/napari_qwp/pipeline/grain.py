@@ -41,7 +41,9 @@ def grain(
         wanted = np.minimum(_local_deviation(roughness, clear), ceiling)
         present = _local_deviation(roughness, ndimage.minimum_filter(missing, 3))
     lacking = np.sqrt(np.maximum(wanted**2 - present**2, 0)) * missing
-    return np.asarray(scale.undo(lacking * _white_noise(box, key)) - scale.undo(0 * lacking))
+    return np.asarray(
+        scale.undo(lacking * _white_noise(box, key)) - scale.undo(0 * lacking)
+    )
 
 
 def _local_deviation(roughness: Floats, where: Mask) -> Floats:

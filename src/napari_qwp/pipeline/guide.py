@@ -31,7 +31,9 @@ class NoKnownPixelError(ValueError):
 
     def __str__(self) -> str:
         index = self.args[0]
-        where = f"slice {index[0] if len(index) == 1 else index}" if index else "the image"
+        where = (
+            f"slice {index[0] if len(index) == 1 else index}" if index else "the image"
+        )
         return (
             f"{where} has no known pixel: all of it is masked, NaN or infinite. "
             "Check that the mask marks the damage and not the rest"
@@ -71,7 +73,9 @@ class Guide:
             values, missing = self._source.read(box)
             cells = tuple(slice(s.start // CELL, -(-s.stop // CELL)) for s in box)
             shares = reduce_cells(np.add, ~missing / CELL**2)
-            sums = reduce_cells(np.add, np.where(missing, 0, values).astype(float) / CELL**2)
+            sums = reduce_cells(
+                np.add, np.where(missing, 0, values).astype(float) / CELL**2
+            )
             known[cells] = shares > 0
             np.divide(sums, shares, out=means[cells], where=known[cells])
         if not known.any():

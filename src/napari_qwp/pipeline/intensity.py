@@ -65,7 +65,9 @@ def to_dtype(values: NDArray[np.float64], dtype: np.dtype[Any]) -> NDArray[Any]:
     if dtype.kind == "f":
         largest = min(np.finfo(dtype).max, np.finfo(float).max, key=np.longdouble)
         return values.clip(-float(largest), float(largest)).astype(dtype)
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    low, high = (
+        (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    )
     # As a float, the largest 64-bit integer rounds up and out of range.
     top = float(high) if float(high) == high else np.nextafter(float(high), 0)
     return np.asarray(np.rint(values).clip(float(low), top), dtype)

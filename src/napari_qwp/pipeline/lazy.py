@@ -38,9 +38,9 @@ def fill_lazily(
     settings: Settings,
     cancel: Callable[[], bool] | None,
 ) -> da.Array:
-    """Return an image that is filled as it is computed. The mask has the image's axes."""
+    """Return an image that is filled when computed. The mask has the image's axes."""
     if not image.size:
-        return image.copy()
+        return image
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
     chunks, halos = _layout(image, axes, settings.grow)
     marked = lazy_mask(mask, chunks)
@@ -49,12 +49,16 @@ def fill_lazily(
         replace(settings, workers=settings.workers or 1),
         chunks,
         halos,
-        _WholePlanes(image, marked, axes) if any(halos[a] for a in axes.plane) else None,
+        _WholePlanes(image, marked, axes)
+        if any(halos[a] for a in axes.plane)
+        else None,
         cancel,
     )
     padded = [_with_halos(array, halos) for array in (image.rechunk(chunks), marked)]
     every = tuple(range(image.ndim))
-    places = da.from_array(np.arange(math.prod(map(len, chunks))).reshape(list(map(len, chunks))), 1)
+    places = da.from_array(
+        np.arange(math.prod(map(len, chunks))).reshape(list(map(len, chunks))), 1
+    )
     filled: da.Array = da.blockwise(
         filler,
         every,
@@ -71,7 +75,7 @@ def _layout(
     image: da.Array, axes: Axes, grow: int
 ) -> tuple[tuple[tuple[int, ...], ...], tuple[int, ...]]:
     """Return the blocks to work in and, for each axis, the margin that they need."""
-    chunks = [(length,) for length in image.shape]
+    chunks: list[tuple[int, ...]] = [(length,) for length in image.shape]
     halos = [0] * image.ndim
     channels = 1 if axes.channel is None else image.shape[axes.channel]
     slices = 1 if axes.stack is None else image.shape[axes.stack]
@@ -94,7 +98,7 @@ def _layout(
             chunks[axis], halos[axis] = _lengths([*edges, length]), halo
     bundle = BUNDLE_BYTES // (pixels * channels * slices * image.itemsize)
     for axis in reversed(axes.outer):
-        size = max(1, min(bundle, image.chunksize[axis]))
+        size = max(1, min(bundle, int(image.chunksize[axis])))
         bundle //= size
         chunks[axis] = _lengths([*range(0, image.shape[axis], size), image.shape[axis]])
     return tuple(chunks), tuple(halos)
@@ -123,7 +127,8 @@ class _Computed:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.plane.dtype)
+        dtype: np.dtype[Any] = self.plane.dtype
+        return dtype
 
 
 class _WholePlanes:
@@ -160,9 +165,13 @@ class _BlockFiller:
     def __call__(
         self, number: NDArray[np.intp], image: NDArray[Any], mask: NDArray[Any]
     ) -> NDArray[Any]:
-        place = np.unravel_index(number.item(), [len(edges) - 1 for edges in self._edges])
+        place = np.unravel_index(
+            number.item(), [len(edges) - 1 for edges in self._edges]
+        )
         shape = tuple(edges[-1] for edges in self._edges)
-        wanted = tuple(slice(*e[i : i + 2]) for e, i in zip(self._edges, place, strict=True))
+        wanted = tuple(
+            slice(*e[i : i + 2]) for e, i in zip(self._edges, place, strict=True)
+        )
         held = tuple(
             slice(max(side.start - halo, 0), min(side.stop + halo, length))
             for side, halo, length in zip(wanted, self._halos, shape, strict=True)

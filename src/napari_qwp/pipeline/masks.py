@@ -47,15 +47,17 @@ def filled_pixels(
 
 
 def lazy_mask(mask: Any, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
-    """Return an aligned mask as booleans in these chunks, still of length 1 where it was."""
+    """Return a mask as booleans in these chunks, keeping its axes of length 1."""
     own = tuple(
         sizes if length > 1 else (length,)
         for length, sizes in zip(mask.shape, chunks, strict=True)
     )
     if not isinstance(mask, da.Array):
-        if not any(mask.strides):
-            return da.full(mask.shape, bool(mask.any() if mask.size < 2 else mask.flat[0]), chunks=own)
-        mask = da.from_array(mask, own, name=False)
+        if mask.size and not any(mask.strides):
+            # One value, broadcast: in a graph it would be spelt out in full.
+            mask = da.full(mask.shape, bool(mask.flat[0]), chunks=own)
+        else:
+            mask = da.from_array(mask, own, name=False)
     marked: da.Array = mask.rechunk(own).astype(bool)
     return marked
 

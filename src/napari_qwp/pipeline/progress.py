@@ -15,7 +15,7 @@ class Meter:
         self._lock = threading.Lock()
 
     def part(self, planes: float) -> Callable[[float], None]:
-        """Return a function that takes the share done of a task worth so many planes."""
+        """Return a function to tell the share done of a task of so many planes."""
         reached = 0.0
 
         def report(share: float) -> None:

@@ -66,10 +66,14 @@ class _Run:
         progress: Progress | None,
     ) -> None:
         self._settings, self._chunk, self._team = settings, chunk, team
-        self._axes = axes = Axes.of(chunk.shape, settings.channel_axis, settings.stack_axis)
+        self._axes = axes = Axes.of(
+            chunk.shape, settings.channel_axis, settings.stack_axis
+        )
         self._extent: Box = chunk.held[axes.plane[0]], chunk.held[axes.plane[1]]
         self._wanted: Box = chunk.wanted[axes.plane[0]], chunk.wanted[axes.plane[1]]
-        self._result = np.empty_like(image, shape=[s.stop - s.start for s in chunk.wanted])
+        self._result = np.empty_like(
+            image, shape=[s.stop - s.start for s in chunk.wanted]
+        )
         self._images = axes.arrange(image)
         self._masks = axes.arrange(np.broadcast_to(mask, image.shape))
         self._targets = axes.arrange(self._result)
@@ -128,20 +132,26 @@ class _Run:
                     target[within(part, self._wanted)] = original
         guide = Guide(self._chunk.whole_plane(source), check)
         sigma = plane_sigma(source, self._settings, check)
-        return Member(source, guide, *place[-2:], sigma, target)
+        return Member(source, guide, place[-2], place[-1], sigma, target)
 
     def _scene_tasks(
         self, scene: list[Member], slices: int
     ) -> Iterator[Callable[[], Outcome]]:
         filled = [member.source for member in scene if member.target is not None]
-        damaged = np.any([source.damaged_cells(self._team.check) for source in filled], 0)
+        damaged = np.any(
+            [source.damaged_cells(self._team.check) for source in filled], 0
+        )
         if self._settings.grow:
-            damaged = ndimage.maximum_filter(damaged, 1 - 2 * (-self._settings.grow // CELL))
+            damaged = ndimage.maximum_filter(
+                damaged, 1 - 2 * (-self._settings.grow // CELL)
+            )
         damaged |= is_noisy(scene)
         rows, columns = (self._chunk.shape[axis] for axis in self._axes.plane)
         regions = [
             region
-            for region in plan_regions(damaged, self._extent, (rows, columns), len(scene))
+            for region in plan_regions(
+                damaged, self._extent, (rows, columns), len(scene)
+            )
             if min(box_shape(overlap(region.box, self._wanted))) > 0
         ]
         areas = [math.prod(box_shape(region.box)) for region in regions]
@@ -149,7 +159,9 @@ class _Run:
         if not regions:
             self._meter.part(slices)(1)
         for region, area in zip(regions, areas, strict=True):
-            yield partial(self._fill, scene, region, self._meter.part(slices * area / total))
+            yield partial(
+                self._fill, scene, region, self._meter.part(slices * area / total)
+            )
 
     def _fill(
         self, scene: list[Member], region: Region, advance: Callable[[float], None]
@@ -171,4 +183,6 @@ class _Run:
         np.copyto(old, new, where=weights == 1)
         fading = (weights > 0) & (weights < 1) & (old != new)
         share = weights[fading].astype(np.float64)
-        old[fading] = to_dtype((1 - share) * old[fading] + share * new[fading], old.dtype)
+        old[fading] = to_dtype(
+            (1 - share) * old[fading] + share * new[fading], old.dtype
+        )

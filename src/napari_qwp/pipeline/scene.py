@@ -33,14 +33,16 @@ class Member:
 def slice_groups(
     length: int, wanted: range, is_blank: Callable[[int], bool]
 ) -> Iterator[tuple[range, list[int]]]:
-    """Yield the slices to fill together, and with them their nearest real neighbours."""
+    """Yield the slices to fill together, then those and their real neighbours."""
     is_blank = cache(is_blank)
     for first in range(wanted.start, wanted.stop, GROUP):
         group = range(first, min(first + GROUP, wanted.stop))
         positions = list(group)
         for side in range(group.start - 1, -1, -1), range(group.stop, length):
             real = (position for position in side if not is_blank(position))
-            positions += [position for _, position in zip(range(NEIGHBOURS), real, strict=False)]
+            positions += [
+                position for _, position in zip(range(NEIGHBOURS), real, strict=False)
+            ]
         yield group, sorted(positions)
 
 

@@ -41,7 +41,9 @@ class Source:
     def strips(self) -> list[Box]:
         """Return the extent in strips that are whole cells high."""
         width = box_shape(self.extent)[1]
-        return list(pieces(self.extent, CELL * (STRIP_PIXELS // CELL // width + 1), width))
+        return list(
+            pieces(self.extent, CELL * (STRIP_PIXELS // CELL // width + 1), width)
+        )
 
     def damaged_cells(self, check: Callable[[], None]) -> Mask:
         """Return which cells hold a pixel that is marked or not finite."""

@@ -43,7 +43,9 @@ class Region:
         height, width = box_shape(self.box)
         cells = self.cells.repeat(CELL, axis=0).repeat(CELL, axis=1)
         weights = cells[:height, :width].astype(np.float32)
-        for axis, (side, tile) in enumerate(zip(self.box, self.tile or (), strict=False)):
+        for axis, (side, tile) in enumerate(
+            zip(self.box, self.tile or (), strict=False)
+        ):
             if tile.start > 0:
                 inside = np.arange(side.start, side.stop) - tile.start + FADE + 0.5
                 weights *= np.expand_dims(np.minimum(inside / (2 * FADE), 1), 1 - axis)

@@ -10,6 +10,8 @@ from napari_qwp.solver.recipe import SPAN
 from napari_qwp.solver.smooth import Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 
+# Narrower holes are held down well enough by their rims.
+MIN_RADIUS = 6
 # The range of the known pixels is taken in blocks, and over so many blocks across.
 BLOCK, BLOCKS = 4, 5
 # The fill may pass that range by a share of it. The share grows with the contrast, as
@@ -18,7 +20,7 @@ SLACK, SLACK_PER_SPAN = 0.1, 3.0
 
 
 def confine(plane: Floats, start: Floats, known: Mask) -> Floats:
-    """Clip a fill to the range of the known pixels nearby, widened to hold its start."""
+    """Clip a fill to the range of the known pixels nearby, or to its start."""
     high, low = _ceiling(start, known), -_ceiling(-start, known)
     slack = abs(high - low) * (SLACK + SLACK_PER_SPAN * abs(high - low) / SPAN)
     low, high = (

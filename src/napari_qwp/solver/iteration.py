@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_qwp.solver.joint import mix
+from napari_qwp.solver.joint import mix, unmix
 from napari_qwp.solver.recipe import Recipe
 from napari_qwp.solver.shrinker import Shrinker
 from napari_qwp.solver.smooth import Mask
 from napari_qwp.transform.compiled import kernel
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.transform.lanes import Floats, Real
 from napari_qwp.transform.tree import Runner, in_turn
 
 
@@ -50,6 +50,7 @@ def iterate(
     shrinker = Shrinker((start.shape[1], start.shape[2]), recipe.packets, run)
     residuals = [shrinker.residuals(bregman) for _ in start]
     pull = np.float32(1 / (1 + recipe.mu) if bregman else 1)
+    momentum = np.float32(recipe.momentum)
     data, known = np.ascontiguousarray(start), np.ascontiguousarray(known)
     estimate, work = data.copy(), data.copy()
     # The synthesis of the Bregman variable, which the shrinker does not return.
@@ -68,12 +69,11 @@ def iterate(
             for plane, residual in zip(work, residuals, strict=True):
                 shrinker.shrink(plane, threshold, residual, carry)
                 report((number + 1) / len(recipe.stages))
-            work = mix(None if basis is None else basis.T, work)
+            work = unmix(basis, work)
             if remainder is not None:
                 remainder = (remainder - work) / 2
                 synthesis = work + remainder
-            flat = (array.reshape(-1) for array in (work, estimate, data, known))
-            _restore_data(*flat, pull, np.float32(recipe.momentum), bregman)
+            _restore_data(work, estimate, data, known, pull, momentum, bregman)
             if tolerance and _norm(estimate - previous) < tolerance * spread:
                 break
     return synthesis if recipe.synthesise else estimate
@@ -89,11 +89,13 @@ def _restore_data(
     estimate: Floats,
     data: Floats,
     known: Mask,
-    pull: float,
-    momentum: float,
+    pull: Real,
+    momentum: Real,
     bregman: bool,
 ) -> None:
     """Turn the shrunk planes into the next input, and update the estimate."""
+    work, estimate = work.reshape(-1), estimate.reshape(-1)
+    data, known = data.reshape(-1), known.reshape(-1)
     for i in range(len(work)):
         shrunk = work[i]
         pulled = shrunk + pull * (data[i] - shrunk)

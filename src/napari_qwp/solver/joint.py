@@ -1,7 +1,7 @@
 """Which planes show one scene, and how they are mixed to be solved together.
 
 Related planes are shrunk as their principal components, so that a pixel that one plane
-knows informs the rest. Unrelated planes are kept apart, and cannot leak into each other.
+knows informs the rest. Unrelated planes are kept apart, and cannot leak.
 """
 
 import numpy as np
@@ -64,9 +64,16 @@ def mix(basis: Floats | None, planes: Floats) -> Floats:
     return planes if basis is None else np.einsum("ij,jrc->irc", basis, planes)
 
 
+def unmix(basis: Floats | None, mixtures: Floats) -> Floats:
+    """Undo `mix`."""
+    return mix(None if basis is None else basis.T, mixtures)
+
+
 def partners(covariance: Floats, index: int) -> list[int]:
-    """Return the planes most like one plane, or none if even the best is a poor match."""
-    correlation = covariance[index] / np.sqrt(covariance.diagonal() * covariance[index, index])
+    """Return the planes most like one plane, or none if the best is a poor match."""
+    correlation = covariance[index] / np.sqrt(
+        covariance.diagonal() * covariance[index, index]
+    )
     others = [int(other) for other in np.argsort(-correlation) if other != index]
     return others[:PARTNERS] if correlation[others[0]] >= PARTNER_CORRELATION else []
 
@@ -77,6 +84,6 @@ def borrow_start(planes: Floats, known: Mask, covariance: Floats, index: int) ->
     among = covariance[np.ix_(others, others)]
     among = among + RIDGE * np.diag(among.diagonal())
     shares = np.linalg.lstsq(among, covariance[others, index])[0].astype(np.float32)
-    predicted = np.einsum("i,irc->rc", shares, planes[others])
+    predicted: Floats = np.einsum("i,irc->rc", shares, planes[others])
     rest = smooth_fill(planes[index] - predicted, known[index])
-    return np.where(known[index], planes[index], predicted + rest)
+    return np.asarray(np.where(known[index], planes[index], predicted + rest))

@@ -9,7 +9,8 @@ from napari_qwp.solver.recipe import Stage
 # tables; 0.71, which the norm of the packets suggests, leaves heavy noise in.
 UNIT = 0.85
 HIGHEST = 512.0
-T = {}
+# The image is mirrored by this share of its side.
+EXTENSION = 1 / 8
 # The paper gives the steps. Its tolerances are of an absolute norm; these are relative.
 DEFAULTS = Tuning(
     coarse_steps=5,
@@ -31,13 +32,11 @@ def levels(noise: float) -> tuple[int, ...]:
 
 
 def window(level: int, noise: float) -> int:
-    """Return the side of a window, which must average more where there is more noise."""
-    return 3 + 2 * min(round(T.get("wk", 1) * noise / 2**level), 6)
+    """Return the side of a window, which averages more where there is more noise."""
+    return 3 + 2 * min(round(noise / 2**level), 6)
 
 
-def stages(
-    tuning: Tuning, missing_share: float, noise: float
-) -> tuple[Stage, ...]:
+def stages(tuning: Tuning, missing_share: float, noise: float) -> tuple[Stage, ...]:
     """Return each threshold with the limit and the tolerance at which it is left."""
     given = DEFAULTS.given() | tuning.given()
     lowest = max(1, noise * (1 - missing_share**2 / 2))

@@ -53,7 +53,9 @@ def refine(
 
     def work(rows: NDArray[np.intp]) -> None:
         scratch = allocate((elements,), np.float32)
-        _refine_rows(planes, rows, how.side, how.step, how.neighbours, noise**2, sums, scratch)
+        _refine_rows(
+            planes, rows, how.side, how.step, how.neighbours, noise**2, sums, scratch
+        )
 
     # Neighbouring strips overlap, so they take turns.
     run(work, strips[::2])
@@ -63,12 +65,14 @@ def refine(
     # Deep in a hole the patches have few known pixels to go by, and the guide stands.
     trust = how.share * np.minimum(support / weights / FULL_SUPPORT, 1)
     refined = guides[0] + trust * (totals / weights - guides[0])
-    return np.asarray(refined if noise else np.where(known[0], data[0], refined), np.float32)
+    return np.asarray(
+        refined if noise else np.where(known[0], data[0], refined), np.float32
+    )
 
 
 @subroutine
 def _copy_patch(planes: Floats, place: int, side: int, patch: Address) -> None:
-    """Lay the rows of a patch, plane after plane, end to end; it writes past the end."""
+    """Lay a patch's rows end to end, plane after plane. It writes past the end."""
     count, rows, stride = planes.shape
     for plane in range(count):
         corner = slide(address(planes), plane * rows * stride + place)
@@ -149,7 +153,9 @@ def _refine_rows(
             _copy_patch(data, place, side, patch)
             _copy_patch(marks, place, side, known)
             support = _mean(known, size)
-            if support < MIN_SUPPORT or (_mean(known, side * side) == 1 and not variance):
+            if support < MIN_SUPPORT or (
+                _mean(known, side * side) == 1 and not variance
+            ):
                 continue
             _measure(slide(address(guides), place), stride, side, distances)
             cutoff, count = _cutoff(distances, neighbours), 0

@@ -8,13 +8,11 @@ from napari_qwp.settings import Quality, Settings, Tuning
 from napari_qwp.solver import paper
 from napari_qwp.solver.recipe import Packets, Pass, Recipe, Stage
 
-T = {}
-
 # Holes under this radius are thin: level 4 bridges them, and fewer iterations do.
 THIN = 3
 # Holes from this radius up need level 6.
 WIDE = 7
-# Iterations for thin holes and for others. Past these, the gains are hundredths of a dB.
+# Iterations for thin holes and for others. Past the last, gains are negligible.
 ITERATIONS: dict[Quality, tuple[int, int]] = {
     "fast": (10, 14),
     "balanced": (20, 30),
@@ -25,7 +23,7 @@ PASSES: dict[Quality, tuple[Pass, ...]] = {
     "best": (Pass(12, 4, 256), Pass(8, 3, 160), Pass(8, 3, 160)),
 }
 # Patches across several planes are small, or there would be too much to learn.
-JOINT_PASS = Pass(side=4, step=2, neighbours=256, share=0.6)
+JOINT_PASS = Pass(side=4, step=2, neighbours=400, share=0.6)
 # A first threshold this high clears a hole, so that lines and lattices grow across it.
 FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD = 200.0, 110.0
 # The last threshold without noise. For M2, this and NOISE_THRESHOLD are μ times it.
@@ -53,7 +51,7 @@ class Damage:
 
 
 def choose_packets(settings: Settings, damage: Damage, noise: float = 0) -> Packets:
-    """Return the levels that bridge the holes, whose depth the noise does not change."""
+    """Return the levels that bridge the holes. Noise does not change their depth."""
     tuning, by_paper = settings.tuning or Tuning(), settings.quality == "paper"
     levels = settings.levels
     if levels == "auto":
@@ -80,8 +78,10 @@ def choose_packets(settings: Settings, damage: Damage, noise: float = 0) -> Pack
 def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
     """Return the recipe for these holes and noise of this deviation."""
     method, tuning = settings.method, settings.tuning or Tuning()
-    packets, passes = choose_packets(settings, damage, noise), PASSES.get(settings.quality, ())
-    passes = T.get("passes", passes)
+    packets, passes = (
+        choose_packets(settings, damage, noise),
+        PASSES.get(settings.quality, ()),
+    )
     scheduled = tuning.given().keys() - {"windows", "weights", "mu"}
     if settings.quality == "paper" or scheduled:
         stages = paper.stages(tuning, damage.share, noise)
@@ -93,12 +93,12 @@ def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
     if method == "m2":
         last /= mu
     first = max(_between(FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD, noise), 2 * last)
-    count = T.get("n", ITERATIONS[settings.quality][damage.radius >= THIN])
+    count = ITERATIONS[settings.quality][damage.radius >= THIN]
     stages = tuple(map(Stage, np.geomspace(first, last, count).tolist()))
     synthesise = method == "m2" and noise > 0
     return Recipe(method, packets, stages, mu, MOMENTUM[method], synthesise, passes)
 
 
 def _between(clean: float, noisy: float, noise: float) -> float:
-    """Move gradually from one value to the other, so that slight noise is almost none."""
+    """Move gradually between two values, so that slight noise is almost none."""
     return clean + (noisy - clean) * min(noise / CLEAR_NOISE, 1)

@@ -29,7 +29,7 @@ class Packets:
 
 
 class Stage(NamedTuple):
-    """A threshold, kept for `limit` iterations or till the change is under tolerance."""
+    """A threshold, left after `limit` iterations or a change under `tolerance`."""
 
     threshold: float
     limit: int = 1

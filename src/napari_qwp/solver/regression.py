@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from napari_qwp.transform.compiled import subroutine
-from napari_qwp.transform.lanes import WIDTH, Address, Floats, address, advance, load, store, total
+from napari_qwp.transform.lanes import (
+    WIDTH,
+    Address,
+    Floats,
+    Real,
+    address,
+    advance,
+    load,
+    store,
+    total,
+)
 
 # Keeps the regression stable where all patches are flat; in squared grey levels.
 MIN_RIDGE = 0.1
@@ -24,14 +34,19 @@ def _dot(first: Address, second: Address, length: int) -> float:
 
 
 @subroutine
-def _add(target: Address, source: Address, factor: float, length: int) -> None:
+def _add(target: Address, source: Address, factor: Real, length: int) -> None:
     for index in range(length):
         store(target, index, load(target, index) + load(source, index) * factor)
 
 
 @subroutine
 def _covariance_times(
-    vector: Address, alike: Address, weights: Floats, length: int, out: Address, loads: Address
+    vector: Address,
+    alike: Address,
+    weights: Floats,
+    length: int,
+    out: Address,
+    loads: Address,
 ) -> None:
     for k in range(len(weights)):
         loads[k] = weights[k] * _dot(advance(alike, k * length), vector, length)
@@ -39,7 +54,9 @@ def _covariance_times(
 
 
 @subroutine
-def _combine(alike: Address, factors: Address, count: int, length: int, out: Address) -> None:
+def _combine(
+    alike: Address, factors: Address, count: int, length: int, out: Address
+) -> None:
     for index in range(length):
         # Two sums, so that each addition need not wait for the last.
         even = odd = load(alike, index) * 0
@@ -89,11 +106,15 @@ def fit_patch(
         if norm <= enough:
             break
         _covariance_times(direction, alike, weights, length, image, loads)
-        curvature = _dot(direction, image, length) + ridge * _dot(direction, direction, length)
+        curvature = _dot(direction, image, length) + ridge * _dot(
+            direction, direction, length
+        )
         rate = norm / curvature
         _add(patch, image, rate, length)
         for index in range(length):
-            change = load(image, index) * load(known, index) + load(direction, index) * ridge
+            change = (
+                load(image, index) * load(known, index) + load(direction, index) * ridge
+            )
             store(residual, index, load(residual, index) - change * rate)
         last, norm = norm, _dot(residual, residual, length)
         for index in range(length):

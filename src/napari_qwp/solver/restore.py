@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_qwp.settings import Settings
-from napari_qwp.solver.envelope import confine
+from napari_qwp.solver.envelope import MIN_RADIUS, confine
 from napari_qwp.solver.iteration import iterate
-from napari_qwp.solver.joint import borrow_start, mix, principal_axes, partners
+from napari_qwp.solver.joint import borrow_start, mix, partners, principal_axes, unmix
 from napari_qwp.solver.patches import refine
-from napari_qwp.solver.presets import JOINT_PASS, T, WIDE, Damage, choose_recipe
+from napari_qwp.solver.presets import JOINT_PASS, Damage, choose_recipe
 from napari_qwp.solver.recipe import Pass
 from napari_qwp.solver.smooth import Mask
 from napari_qwp.transform.lanes import Floats
@@ -22,7 +22,7 @@ ITERATION_SHARE = 0.6
 
 @dataclass(frozen=True)
 class Solver:
-    """Restores groups of planes in one window."""
+    """Restores groups of planes in one frame."""
 
     settings: Settings
     damage: Damage
@@ -36,40 +36,55 @@ class Solver:
         covariance: Floats,
         report: Callable[[float], object],
     ) -> Floats:
-        """Restore related planes, given their smooth starts and their noise."""
+        """Restore related planes, given their smooth starts and the noise of each."""
         # Mixtures have one level of noise only if the planes do.
         gains = noise.min() / noise if noise.all() else np.ones_like(noise)
         covariance, deviation = covariance * np.outer(gains, gains), float(noise.min())
         gains = gains.astype(np.float32)[:, None, None]
-        starts, basis = starts * gains, principal_axes(covariance)
-        informed = (known.any(axis=0) & ~known).any(axis=(1, 2))
-        for index in np.flatnonzero(informed):
+        starts = starts * gains
+        borrowing = (known.any(axis=0) & ~known).any(axis=(1, 2))
+        for index in map(int, np.flatnonzero(borrowing)):
             report(0)
             starts[index] = borrow_start(starts, known, covariance, index)
-        paper = self.settings.quality == "paper"
+        by_paper = self.settings.quality == "paper"
         recipe = choose_recipe(self.settings, self.damage, deviation)
         first = ITERATION_SHARE if recipe.passes else 1
         planes = iterate(
-            starts * known if paper else starts,
+            starts * known if by_paper else starts,
             known,
             recipe,
-            basis=basis,
+            basis=principal_axes(covariance),
             run=self.run,
             report=lambda share: report(first * share),
         )
         if not deviation:
             planes = np.where(known, starts, planes)
-        # Planes with different holes cannot be mixed; they lend one another pixels.
-        basis = None if informed.any() else basis
         for done, how in enumerate(recipe.passes, 1):
-            guides, data = mix(basis, planes), mix(basis, starts)
-            for index in range(len(planes)):
-                some = [index, *(partners(covariance, index) if informed[index] else [])]
-                own = T.get("jp", JOINT_PASS) if len(some) > 1 else how
-                guides[index] = refine(guides[some], data[some], known[some], deviation, own, self.run)
-            planes = mix(None if basis is None else basis.T, guides)
+            planes = self._refine(planes, starts, known, deviation, covariance, how)
             report(first + (1 - first) * done / len(recipe.passes))
-        if self.damage.radius >= WIDE - 1 and not paper and not T.get("noconf"):
-            for index in np.flatnonzero(~informed):
+        if self.damage.radius >= MIN_RADIUS and not by_paper:
+            for index in map(int, np.flatnonzero(~borrowing)):
+                report(1)
                 planes[index] = confine(planes[index], starts[index], known[index])
         return planes / gains
+
+    def _refine(
+        self,
+        planes: Floats,
+        data: Floats,
+        known: Mask,
+        noise: float,
+        covariance: Floats,
+        how: Pass,
+    ) -> Floats:
+        # Planes with different holes cannot be mixed; they lend one another pixels.
+        same_holes = (known == known[0]).all()
+        basis = principal_axes(covariance) if same_holes else None
+        guides, data = mix(basis, planes), mix(basis, data)
+        for index in range(len(guides)):
+            some = [index, *([] if same_holes else partners(covariance, index))]
+            own = JOINT_PASS if len(some) > 1 else how
+            guides[index] = refine(
+                guides[some], data[some], known[some], noise, own, self.run
+            )
+        return unmix(basis, guides)

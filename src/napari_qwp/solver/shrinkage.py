@@ -8,6 +8,7 @@ from napari_qwp.transform.compiled import subroutine
 from napari_qwp.transform.lanes import (
     Address,
     Element,
+    Real,
     advance,
     at_least,
     energy,
@@ -22,7 +23,7 @@ _TINY = 1e-30
 
 
 @subroutine
-def add_residual(node: Address, residual: Address, size: int, carry: float) -> None:
+def add_residual(node: Address, residual: Address, size: int, carry: Real) -> None:
     """Add the Bregman variable b, scaled by `carry`, to the coefficients."""
     for index in range(size):
         store(node, index, load(node, index) + load(residual, index) * carry)

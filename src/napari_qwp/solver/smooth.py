@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.transform.compiled import kernel, subroutine
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.transform.lanes import Floats, Real
 
 Mask = NDArray[np.bool_]
 
@@ -14,9 +14,11 @@ TENSION = 0.1
 STEPS = 40
 
 
-def smooth_fill(values: Floats, known: Mask, tension: float = TENSION, steps: int = STEPS) -> Floats:
+def smooth_fill(
+    values: Floats, known: Mask, tension: float = TENSION, steps: int = STEPS
+) -> Floats:
     """Fill a plane so that ``|Δu|² + tension·|∇u|²`` is small, coarse to fine."""
-    totals, counts = (a.astype(np.float32, 'C') for a in (values * known, known))
+    totals, counts = (a.astype(np.float32, "C") for a in (values * known, known))
     return _fill(totals, counts, tension, steps)
 
 
@@ -42,7 +44,10 @@ def _halve(plane: Floats) -> Floats:
 def _enlarge(coarse: Floats, free: Mask, plane: Floats) -> None:
     last_row, last_column = coarse.shape[0] - 1, coarse.shape[1] - 1
     for k in range(plane.shape[0]):
-        near, far = coarse[k // 2], coarse[min(max(k // 2 + k % 2 * 2 - 1, 0), last_row)]
+        near, far = (
+            coarse[k // 2],
+            coarse[min(max(k // 2 + k % 2 * 2 - 1, 0), last_row)],
+        )
         for n in range(plane.shape[1]):
             if free[k, n]:
                 a, b = n // 2, min(max(n // 2 + n % 2 * 2 - 1, 0), last_column)
@@ -50,19 +55,23 @@ def _enlarge(coarse: Floats, free: Mask, plane: Floats) -> None:
 
 
 @subroutine
-def _laplace(source: Floats, centre: float, target: Floats) -> None:
+def _laplace(source: Floats, centre: Real, target: Floats) -> None:
     rows, last = source.shape[0], source.shape[1] - 1
     for k in range(rows):
         up, row, down = source[max(k - 1, 0)], source[k], source[min(k + 1, rows - 1)]
         out = target[k]
         for n in range(last - 1):
-            out[n + 1] = centre * row[n + 1] - (up[n + 1] + down[n + 1] + row[n] + row[n + 2])
+            out[n + 1] = centre * row[n + 1] - (
+                up[n + 1] + down[n + 1] + row[n] + row[n + 2]
+            )
         out[0] = centre * row[0] - (up[0] + down[0] + row[0] + row[min(1, last)])
-        out[last] = centre * row[last] - (up[last] + down[last] + row[last] + row[max(last - 1, 0)])
+        out[last] = centre * row[last] - (
+            up[last] + down[last] + row[last] + row[max(last - 1, 0)]
+        )
 
 
 @kernel
-def _relax(plane: Floats, free: Floats, tension: float, steps: int) -> None:
+def _relax(plane: Floats, free: Floats, tension: Real, steps: int) -> None:
     """Take steps of Chebyshev's iteration, which is linear and acts locally."""
     highest = 8 * (8 + tension)
     lowest = highest * (2.0 / steps) ** 2

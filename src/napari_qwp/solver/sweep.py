@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from napari_qwp.solver.shrinkage import add_residual, pool_energy, shrink
 from napari_qwp.transform.butterflies import merge_node, split_node
-from napari_qwp.transform.compiled import kernel, subroutine
+from napari_qwp.transform.compiled import kernel
 from napari_qwp.transform.fourier import transform_node
-from napari_qwp.transform.lanes import Address, Floats, address, advance, load
-
+from napari_qwp.transform.lanes import Floats, Real, address, advance, load
 
 
 class Tables(NamedTuple):
@@ -41,9 +40,9 @@ def sweep(
     branch: int,
     tables: Tables,
     shrunk_lanes: Floats,
-    threshold: float,
+    threshold: Real,
     residuals: Floats,
-    carry: float,
+    carry: Real,
     scratch: Floats,
 ) -> None:
     """Replace node `branch` of level `top` with the weighted sum of its shrunk levels.
@@ -82,7 +81,9 @@ def sweep(
             if bregman:
                 add_residual(work, residual, size, carry)
             if level > top and tables.has_parent[level - 1]:
-                pool_energy(work, advance(pooled, places[level] // 4), size, sibling == 0)
+                pool_energy(
+                    work, advance(pooled, places[level] // 4), size, sibling == 0
+                )
             if weight > 0:
                 variance = load(address(shrunk_lanes), min(index, 1))
                 shrink(

@@ -35,5 +35,7 @@ def subroutine(function: Function) -> Function:
 @cache
 def _checksum(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    compiled = (text for text in sources if b"@subroutine" in text or b"@intrinsic" in text)
+    compiled = (
+        text for text in sources if b"@subroutine" in text or b"@intrinsic" in text
+    )
     return f"_{zlib.crc32(b''.join(compiled)):08x}"

@@ -27,6 +27,7 @@ _CACHE_LINE = 64
 
 Element: TypeAlias = Any
 Address: TypeAlias = Any
+Real: TypeAlias = float | np.floating[Any]
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
 _numba: Any = extending

@@ -119,7 +119,7 @@ def _plane(coefficients: NDArray[Any], level: int, order: int) -> Floats:
     spectra = fft.fft2(coefficients, norm="ortho")[tuple(band_indices(level))] / 2
     lanes = np.moveaxis(spectra, 1, -1)
     shape = bands * lanes.shape[1], bands * lanes.shape[2]
-    plane = np.empty(shape, np.float32 if lanes.dtype == np.complex64 else np.float64)
+    plane: Floats = np.empty(shape, "f4" if lanes.dtype == np.complex64 else "f8")
     tree = Tree(shape, order, level, plane.dtype)
     tree.levels[level][..., :LANES] = lanes.real
     tree.levels[level][..., LANES:] = lanes.imag

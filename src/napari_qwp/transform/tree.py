@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
 from napari_qwp.transform import butterflies as steps
-from napari_qwp.transform.butterflies import Span
+from napari_qwp.transform.butterflies import Span, Spectrum
 from napari_qwp.transform.filters import analytic_taps, butterflies
 from napari_qwp.transform.lanes import LANES, Floats, allocate
 
@@ -54,7 +54,7 @@ class Tree:
         back = row_weights.conj() / 4
         back[0] *= 2
         self._down_back = rows, back
-        self._spectrum = np.empty((shape[0] // 2 + 1, shape[1]), back.dtype)
+        self._spectrum: Spectrum = np.empty((shape[0] // 2 + 1, shape[1]), back.dtype)
         # The parts follow from the shape alone, so threads cannot change a rounding.
         parts = 2 * (shape[0] * shape[1] // (2 * PART_PIXELS)) or 1
         self._columns = [slice(*span) for span in _divide(shape[1], parts)]

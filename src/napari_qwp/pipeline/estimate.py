@@ -1,0 +1,158 @@
+"""Estimating the planes in one frame: scaling, grouping and solving them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.pipeline.boxes import Box
+from napari_qwp.pipeline.frame import Frame
+from napari_qwp.pipeline.guide import has_remote_pixels
+from napari_qwp.pipeline.intensity import LIMIT, Scale
+from napari_qwp.pipeline.scene import Member
+from napari_qwp.solver.joint import detail_covariance, related_groups
+from napari_qwp.solver.restore import Solver
+from napari_qwp.solver.smooth import Mask, smooth_fill
+from napari_qwp.transform.lanes import Floats
+
+# The correlation of detail that links two slices, and two channels. Stains of one cell
+# correlate well without showing the same things, so channels need more.
+SLICE_LINK, CHANNEL_LINK = 0.4, 0.8
+
+# A plane in the user's units.
+Estimate = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What one plane holds in a box."""
+
+    member: Member
+    values: NDArray[Any]
+    missing: Mask
+
+    def cut(self, box: Box) -> "Piece":
+        """Return a part of the piece."""
+        return replace(self, values=self.values[box], missing=self.missing[box])
+
+
+class _Start(NamedTuple):
+    """A piece on the solver's scale, smoothly filled."""
+
+    piece: Piece
+    scale: Scale
+    plane: Floats
+    # The known pixels, and those taken from the guide.
+    anchored: Mask
+    noise: float
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Estimates pieces that cover the inner box of a frame."""
+
+    frame: Frame
+    solver: Solver
+    check: Callable[[], None]
+    report: Callable[[float], object]
+
+    def estimate(self, pieces: list[Piece], wanted: set[int]) -> dict[int, Estimate]:
+        """Return estimates of at least the wanted pieces, by index."""
+        blank = {index for index, piece in enumerate(pieces) if piece.missing.all()}
+        seen = {p.member.channel for i, p in enumerate(pieces) if i not in blank}
+        lost = {index for index in blank if pieces[index].member.channel in seen}
+        kept = [index for index in range(len(pieces)) if index not in lost]
+        needed = [index in wanted or bool(lost & wanted) for index in kept]
+        solved = self._solve([self._start(pieces[index]) for index in kept], needed)
+        estimates = {kept[place]: plane for place, plane in solved.items()}
+        for index in lost & wanted:
+            member = pieces[index].member
+            neighbours = {
+                pieces[other].member.position: estimates[other]
+                for other in kept
+                if pieces[other].member.channel == member.channel
+            }
+            estimates[index] = _interpolate(neighbours, member.position)
+        return estimates
+
+    def _start(self, piece: Piece) -> _Start:
+        self.check()
+        values, anchored = piece.values, ~piece.missing
+        if has_remote_pixels(piece.missing):
+            coarse, remote = piece.member.guide.read(self.frame.inner)
+            values = np.where(anchored, values, coarse)
+            anchored = anchored | remote if anchored.any() else ~anchored
+        scale = Scale.of(values[anchored])
+        plane = smooth_fill(scale.apply(values, anchored), anchored)
+        return _Start(
+            piece, scale, plane, anchored, scale.deviation(piece.member.sigma)
+        )
+
+    def _solve(self, starts: list[_Start], needed: list[bool]) -> dict[int, Estimate]:
+        groups, covariance = [np.arange(1)], np.ones((1, 1))
+        if len(starts) > 1:
+            planes = np.stack([start.plane for start in starts])
+            known = ~np.stack([start.piece.missing for start in starts])
+            covariance = detail_covariance(planes, known)
+            groups = related_groups(covariance, _links(starts))
+        groups = [group for group in groups if any(needed[index] for index in group)]
+        estimates: dict[int, Estimate] = {}
+        total = sum(map(len, groups))
+        for group in groups:
+
+            def report(share: float, size: int = len(group)) -> None:
+                self.report((len(estimates) + share * size) / total)
+
+            related = [starts[index] for index in group]
+            solved = self._solve_group(
+                related, covariance[np.ix_(group, group)], report
+            )
+            estimates.update(zip(map(int, group), solved, strict=True))
+        return estimates
+
+    def _solve_group(
+        self, starts: list[_Start], covariance: Floats, report: Callable[[float], None]
+    ) -> list[Estimate]:
+        planes = np.stack([start.plane for start in starts])
+        known = ~np.stack([start.piece.missing for start in starts])
+        lent = known.any(axis=0) & ~known
+        # A related plane that knows a pixel says more about it than the guide does.
+        fixed = np.stack([start.anchored for start in starts]) & ~lent
+        noise = np.array([start.noise for start in starts])
+        varied = any(start.scale.half_span for start in starts)
+        if varied and (noise.any() or not fixed.all()):
+            padded = self.frame.pad(planes), self.frame.pad(fixed)
+            planes = self.frame.crop(
+                self.solver.restore(*padded, noise, covariance, report)
+            )
+        estimates = []
+        for start, plane, borrowed in zip(starts, planes, lent, strict=True):
+            self.check()
+            estimate = start.scale.undo(plane)
+            if not borrowed.any():
+                estimate = estimate.clip(start.scale.lowest, start.scale.highest)
+            # A known pixel that is too bright for the solver's scale is no noise.
+            exact = ~start.piece.missing
+            if start.noise:
+                exact &= abs(start.plane) >= LIMIT
+            estimates.append(np.where(exact, start.piece.values, estimate))
+        return estimates
+
+
+def _links(starts: list[_Start]) -> Floats:
+    """Return the correlation at which each two planes are solved together."""
+    channels = np.array([start.piece.member.channel for start in starts])
+    noisy = np.array([start.noise > 0 for start in starts])
+    needed = np.where(channels == channels[:, None], SLICE_LINK, CHANNEL_LINK)
+    return np.where(noisy == noisy[:, None], needed, np.inf)
+
+
+def _interpolate(slices: dict[int, Estimate], position: int) -> Estimate:
+    """Make up a slice from the nearest one on each side."""
+    before = max((p for p in slices if p < position), default=min(slices))
+    after = min((p for p in slices if p > position), default=max(slices))
+    share = (position - before) / (after - before) if after > before else 0
+    mixed = (1 - share) * slices[before] + share * slices[after]
+    return np.where(slices[before] == slices[after], slices[before], mixed)
