@@ -10,7 +10,7 @@ import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QPointF, Qt, QThreadPool
 from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QApplication, QDockWidget
+from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
 from napari_qwp.pipeline.cancel import check_cancel
@@ -35,7 +35,6 @@ def _own_settings(tmp_path_factory):
 @pytest.fixture(scope="package")
 def _window(qapp, _own_settings):
     viewer = napari.Viewer(show=False, show_welcome_screen=False)
-    viewer.window.resize(1100, 760)
     warm_kernels().join()
     # napari collects garbage after each removal, which is slow with all it has loaded.
     gc.freeze()
@@ -164,10 +163,7 @@ class User:
         """Put the window on screen. Drawing is slow, so most tests leave it hidden."""
         if not self.canvas.isVisible():
             self.viewer.show()
-            window = self.canvas.window()
-            docks = [d for d in window.findChildren(QDockWidget) if d.isVisible()]
-            # Docks that came and went may have left the canvas no room.
-            window.resizeDocks(docks, [350] * len(docks), Qt.Orientation.Horizontal)
+            self.viewer.window.resize(1100, 760)
             self.until(lambda: self.canvas.isValid() and self.canvas.width() > 100)
             self.viewer.fit_to_view()
         self.wait()

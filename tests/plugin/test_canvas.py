@@ -13,3 +13,7 @@ def test_a_layer_is_removed_in_the_context_of_the_canvas(viewer, user, scene):
     viewer.layers.remove(scene.mask)
     viewer.layers.events.removing.disconnect(note)
     assert current == [user.canvas.context()]
+
+
+def test_nothing_is_drawn_under_the_brush(viewer, widget):
+    assert not viewer.canvas.overlays["_brush_circle"].box

@@ -1,4 +1,4 @@
-"""Keeping napari's canvas safe while layers come and go quickly."""
+"""Working around two faults of napari 0.9's canvas."""
 
 import weakref
 from contextlib import suppress
@@ -7,6 +7,12 @@ from typing import Any
 from qtpy.QtWidgets import QOpenGLWidget  # type: ignore[attr-defined]
 
 _guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def clear_brush(viewer: Any) -> None:
+    """Remove the dark box that napari puts under the brush once a layer is added."""
+    with suppress(KeyError):
+        viewer.canvas.overlays["_brush_circle"].box = False
 
 
 def guard_layer_removal(viewer: Any) -> None:

@@ -13,7 +13,8 @@ from napari_qwp.plugin.style import CONTRAST, set_for_now
 
 Cell = list[Any]
 
-GAP_PIXELS = 4
+# As a share of a cell.
+GAP = 0.01
 # On the right, a long name loses its start and not the method at its end.
 _LABEL = {"position": "top_right", "font_size": 9, "visible": True}
 
@@ -53,7 +54,7 @@ def side_by_side(viewer: Any, cells: list[Cell]) -> ExitStack:
             grid,
             stride=len(cells[0]),
             shape=(-1, _columns(viewer, cells)),
-            spacing=GAP_PIXELS,
+            spacing=GAP,
             enabled=True,
         )
         viewer.layers.selection.active = cells[0][0]

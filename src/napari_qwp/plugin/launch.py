@@ -5,11 +5,13 @@ from os import PathLike
 from typing import Any
 
 import napari
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
 from napari_qwp.plugin.opening import open_files
 
 PLUGIN, WIDGET, SAMPLE = "napari-qwp", "Inpaint", "photo"
+MIN_WINDOW = (1300, 760)
 
 
 def open_viewer(files: Sequence[str | PathLike[str]] = ()) -> None:
@@ -35,6 +37,10 @@ def furnish(viewer: Any, files: Sequence[str | PathLike[str]] = ()) -> Any:
     widget = viewer.window.add_plugin_dock_widget(PLUGIN, WIDGET)[1]
     if (mask := widget.inputs.mask.value) is not None and mask.editable:
         mask.mode = "paint"
+    window = widget.window()
+    # napari's first window is too narrow for two docks and an image between them.
+    room = window.screen().availableSize()
+    window.resize(window.size().expandedTo(QSize(*MIN_WINDOW).boundedTo(room)))
     # Once the dock has taken its share of the window.
     QApplication.processEvents()
     viewer.fit_to_view()

@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QFrame, QScrollArea
 
 from napari_qwp.plugin import layers, masks, runs
-from napari_qwp.plugin.canvas import guard_layer_removal
+from napari_qwp.plugin.canvas import clear_brush, guard_layer_removal
 from napari_qwp.plugin.controls import Message, button, column, form, row, section, soon
 from napari_qwp.plugin.defects_panel import DefectsPanel
 from napari_qwp.plugin.geometry import View
@@ -46,6 +46,7 @@ class InpaintWidget(QScrollArea):
         self._last_active = viewer.layers.selection.active
         warm_kernels()
         guard_layer_removal(viewer)
+        clear_brush(viewer)
         self.inputs = InputsPanel(viewer)
         self.settings = SettingsPanel()
         self.runner = Runner(viewer)
