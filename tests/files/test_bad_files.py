@@ -63,6 +63,16 @@ def test_complex_pixels_are_refused(tmp_path):
         load(tmp_path / "a.tif")
 
 
+def test_an_unknown_compression_is_not_called_damage(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", STACK[0])
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tiff.pages[0].tags["Compression"].overwrite(tifffile.COMPRESSION.THUNDERSCAN)
+    with pytest.raises(
+        FileProblem, match="compression, THUNDERSCAN, cannot be decoded"
+    ):
+        formats.read(path)
+
+
 def png_claiming(path, side):
     SAVERS["a.png"](path)
     content = bytearray(path.read_bytes())

@@ -15,6 +15,7 @@ from tifffile import (
     COMPRESSION,
     DATATYPE,
     PHOTOMETRIC,
+    TIFF,
     TiffFile,
     TiffPage,
     TiffPageSeries,
@@ -22,6 +23,7 @@ from tifffile import (
 
 from napari_qwp.files import imagej, ome_xml
 from napari_qwp.files.errors import Unsupported
+from napari_qwp.files.extras import require
 from napari_qwp.files.limits import check_size, spell_shape
 from napari_qwp.files.picture import ORIENTATION_TAG, Colour, Picture, parse_record
 from napari_qwp.files.tiff_pixels import series_pixels
@@ -105,6 +107,7 @@ def _choose(found: list[TiffPageSeries], number: int | None) -> int:
 def _picture(tiff: TiffFile, number: int) -> Picture:
     series = tiff.series[number]
     page, axes = series.keyframe, _axes(series)
+    _check_compression(page)
     details = TiffDetails(
         bigtiff=tiff.is_bigtiff,
         byteorder=tiff.byteorder,
@@ -143,6 +146,13 @@ def _picture(tiff: TiffFile, number: int) -> Picture:
         description = "" if own or tiff.is_ome else page.description
         details = replace(details, shaped=shaped, description=description)
     return replace(picture, native=details)
+
+
+def _check_compression(page: TiffPage) -> None:
+    if page.compression not in TIFF.DECOMPRESSORS:
+        require("imagecodecs", "Its compression")
+        name = getattr(page.compression, "name", page.compression)
+        raise Unsupported(f"its compression, {name}, cannot be decoded")
 
 
 def _axes(series: TiffPageSeries) -> str:
