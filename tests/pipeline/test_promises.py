@@ -8,22 +8,6 @@ from hypothesis import strategies as st
 from napari_qwp import filled_pixels, inpaint
 
 DTYPES = [*"BbHhIiQqefdg?", ">u2", ">f4"]
-    "u1",
-    "i1",
-    "u2",
-    "i2",
-    ">u2",
-    "u4",
-    "i4",
-    "u8",
-    "i8",
-    "f2",
-    "f4",
-    ">f4",
-    "f8",
-    "g",
-    "?",
-]
 OPTIONS = st.fixed_dictionaries(
     {
         "method": st.sampled_from(["m1", "m2"]),

@@ -38,15 +38,15 @@ def test_only_the_surroundings_of_holes_are_solved(solved_shapes):
 def test_tiles_match_the_whole_plane_and_leave_no_seam(
     monkeypatch, solved_shapes, discs, rms
 ):
-    image = data.camera()[:384, 64:448].astype(float)
-    mask = discs(image.shape, 2, 2500)
-    whole = inpaint(image, mask)
-    monkeypatch.setattr(windows, "TILE", 192)
+    image = np.pad(data.camera()[:384], [(0, 0), (0, 256)], "symmetric").astype(float)
+    mask = discs(image.shape, 2, 5000)
     tiled = inpaint(image, mask)
-    assert len(solved_shapes) == 1 + 4
+    monkeypatch.setattr(windows, "TILE", 768)
+    whole = inpaint(image, mask)
+    assert len(solved_shapes) == 2 + 1
     assert decibels(rms(tiled, image) / rms(whole, image)) < 0.1
     steps = abs(np.diff(tiled - whole, axis=1)).mean(axis=0)
-    assert steps[160:224].max() < 1.5 * np.delete(steps, np.s_[160:224]).max()
+    assert steps[352:416].max() < 1.5 * np.delete(steps, np.s_[352:416]).max()
 
 
 def hills(shape):

@@ -14,7 +14,7 @@ from napari_qwp.pipeline.intensity import LIMIT, Scale
 from napari_qwp.pipeline.scene import Member
 from napari_qwp.solver.joint import detail_covariance, related_groups
 from napari_qwp.solver.restore import Solver
-from napari_qwp.solver.smooth import Mask, smooth_fill
+from napari_qwp.solver.smooth import STEPS, STEPS_PER_RADIUS, Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 
 # The correlation of detail that links two slices, and two channels. Stains of one cell
@@ -85,7 +85,8 @@ class Estimator:
             values = np.where(anchored, values, coarse)
             anchored = anchored | remote if anchored.any() else ~anchored
         scale = Scale.of(values[anchored])
-        plane = smooth_fill(scale.apply(values, anchored), anchored)
+        steps = min(STEPS_PER_RADIUS * max(self.solver.damage.radius, 2), STEPS)
+        plane = smooth_fill(scale.apply(values, anchored), anchored, steps=steps)
         return _Start(
             piece, scale, plane, anchored, scale.deviation(piece.member.sigma)
         )

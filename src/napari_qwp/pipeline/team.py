@@ -57,9 +57,9 @@ class Team:
                     item = left.popleft()
                 except IndexError:
                     return
+                self.check()
                 function(item)
 
-        self.check()
         offers = []
         if self._pool is not None:
             offers = [self._pool.submit(drain) for _ in items[1 : self._size]]

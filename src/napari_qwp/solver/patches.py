@@ -34,7 +34,7 @@ _MARGIN = SEARCH // 2 + WIDTH
 # fully trusted.
 MIN_SUPPORT, FULL_SUPPORT = 0.125, 0.5
 # Rows of patches go to the threads in strips of this height.
-_STRIP = 32
+_STRIP = 16
 # Halvings of the interval in which the distance of the last neighbour is sought.
 _BISECTIONS = 18
 
@@ -46,20 +46,24 @@ def refine(
     margins = [(0, 0), (0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)]
     planes = np.pad(np.stack([guides, data, known]), margins, "symmetric")
     planes = np.ascontiguousarray(planes, np.float32)
-    sums = np.zeros_like(planes[:, 0])
     tops = np.arange(_MARGIN - how.side // 2, _MARGIN + guides.shape[1], how.step)
     strips = np.array_split(tops, max(1, len(tops) * how.step // _STRIP))
     elements = (how.neighbours + 5) * (len(guides) * how.side**2 // WIDTH + 1)
+    parts: dict[int, Floats] = {}
 
     def work(rows: NDArray[np.intp]) -> None:
+        shape = 3, rows[-1] - rows[0] + how.side, planes.shape[-1]
+        part = parts[rows[0]] = np.zeros(shape, np.float32)
         scratch = allocate((elements,), np.float32)
         _refine_rows(
-            planes, rows, how.side, how.step, how.neighbours, noise**2, sums, scratch
+            planes, rows, how.side, how.step, how.neighbours, noise**2, part, scratch
         )
 
-    # Neighbouring strips overlap, so they take turns.
-    run(work, strips[::2])
-    run(work, strips[1::2])
+    run(work, strips)
+    # Added in a fixed order, the strips round alike with any number of threads.
+    sums = np.zeros_like(planes[:, 0])
+    for top, part in sorted(parts.items()):
+        sums[:, top : top + part.shape[1]] += part
     totals, weights, support = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     weights = np.maximum(weights, np.float32(1e-20))
     # Deep in a hole the patches have few known pixels to go by, and the guide stands.
@@ -170,7 +174,7 @@ def _refine_rows(
             if count < 2:
                 continue
             spread = fit_patch(patch, known, alike, weights[:count], size, variance)
-            _add_patch(patch, side, support, spread, sums[:, top:, left:])
+            _add_patch(patch, side, support, spread, sums[:, top - tops[0] :, left:])
 
 
 @subroutine

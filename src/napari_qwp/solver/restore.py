@@ -59,9 +59,17 @@ class Solver:
         )
         if not deviation:
             planes = np.where(known, starts, planes)
-        for done, how in enumerate(recipe.passes, 1):
-            planes = self._refine(planes, starts, known, deviation, covariance, how)
-            report(first + (1 - first) * done / len(recipe.passes))
+        shares = iter(np.linspace(first, 1, len(recipe.passes) * len(planes) + 1)[1:])
+        for how in recipe.passes:
+            planes = self._refine(
+                planes,
+                starts,
+                known,
+                deviation,
+                covariance,
+                how,
+                lambda: report(float(next(shares))),
+            )
         if self.damage.radius >= MIN_RADIUS and not by_paper:
             for index in map(int, np.flatnonzero(~borrowing)):
                 report(1)
@@ -76,6 +84,7 @@ class Solver:
         noise: float,
         covariance: Floats,
         how: Pass,
+        plane_done: Callable[[], object],
     ) -> Floats:
         # Planes with different holes cannot be mixed; they lend one another pixels.
         same_holes = (known == known[0]).all()
@@ -87,4 +96,5 @@ class Solver:
             guides[index] = refine(
                 guides[some], data[some], known[some], noise, own, self.run
             )
+            plane_done()
         return unmix(basis, guides)

@@ -12,6 +12,8 @@ Mask = NDArray[np.bool_]
 TENSION = 0.1
 # Steps at the finest scale; coarser scales are cheap and take half as many again.
 STEPS = 40
+# Thin holes settle sooner.
+STEPS_PER_RADIUS = 6
 
 
 def smooth_fill(

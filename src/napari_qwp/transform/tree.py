@@ -54,7 +54,7 @@ class Tree:
         back = row_weights.conj() / 4
         back[0] *= 2
         self._down_back = rows, back
-        self._spectrum: Spectrum = np.empty((shape[0] // 2 + 1, shape[1]), back.dtype)
+        self._spectrum: Spectrum = np.empty_like(back, shape=(len(rows) + 1, shape[1]))
         # The parts follow from the shape alone, so threads cannot change a rounding.
         parts = 2 * (shape[0] * shape[1] // (2 * PART_PIXELS)) or 1
         self._columns = [slice(*span) for span in _divide(shape[1], parts)]

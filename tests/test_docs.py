@@ -1,0 +1,38 @@
+"""The manual's Python examples run, and its links lead somewhere."""
+
+import doctest
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import napari_qwp
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_examples_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in re.findall(
+        r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
+    ):
+        exec(compile(example, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", napari_qwp.__all__)
+def test_docstring_examples_hold(name):
+    text = getattr(napari_qwp, name).__doc__
+    examples = doctest.DocTestParser().get_doctest(
+        text, {"np": np, **vars(napari_qwp)}, name, None, 0
+    )
+    assert doctest.DocTestRunner().run(examples).failed == 0
