@@ -1,4 +1,8 @@
-"""Working around two faults of napari 0.9's canvas."""
+"""Working around faults of napari 0.9's canvas.
+
+Each remedy reaches below napari's public interface, and so does nothing if what it
+looks for is no longer there.
+"""
 
 import weakref
 from contextlib import suppress
@@ -18,10 +22,10 @@ def clear_brush(viewer: Any) -> None:
 def guard_layer_removal(viewer: Any) -> None:
     """Make the canvas's OpenGL context current before any layer is removed.
 
-    On removal napari 0.9 sends its pending drawing commands to whichever context is
+    On removal napari sends its pending drawing commands to whichever context is
     current. That is usually the window's, and the next frame may then crash.
     """
-    if viewer in _guarded or not hasattr(viewer, "window"):
+    if viewer in _guarded:
         return
     _guarded.add(viewer)
     reference = weakref.ref(viewer)
@@ -29,7 +33,18 @@ def guard_layer_removal(viewer: Any) -> None:
     def make_current(event: object) -> None:
         # The viewer's layers can outlive it, and its window.
         with suppress(AttributeError, RuntimeError):
-            window = reference().window.main_menu.window()  # type: ignore[union-attr]
-            window.centralWidget().findChild(QOpenGLWidget).makeCurrent()
+            _native_canvas(reference()).makeCurrent()
 
     viewer.layers.events.removing.connect(make_current)
+
+
+def release_old_grids(viewer: Any) -> None:
+    """Free the megabytes that napari keeps each time that its grid changes shape."""
+    with suppress(AttributeError, RuntimeError):
+        central = _native_canvas(viewer)._vispy_canvas.central_widget
+        for grid in [child for child in central._widgets if child.parent is None]:
+            central.remove_widget(grid)
+
+
+def _native_canvas(viewer: Any) -> Any:
+    return viewer.window.main_menu.window().centralWidget().findChild(QOpenGLWidget)

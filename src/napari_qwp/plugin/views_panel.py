@@ -7,6 +7,7 @@ from typing import Any
 from psygnal import Signal
 
 from napari_qwp.plugin import origins
+from napari_qwp.plugin.canvas import release_old_grids
 from napari_qwp.plugin.comparison import Cell, cells_of, original_only, side_by_side
 from napari_qwp.plugin.controls import button, row, toggle
 from napari_qwp.plugin.inputs_panel import InputsPanel
@@ -92,6 +93,7 @@ class ViewsPanel:
         self._release()
         self._cells, self._present = [], set()
         self._comparison.close()
+        release_old_grids(self._viewer)
         if on and (cells := self._wanted_cells()):
             self.about_to_change.emit()
             self._comparison = side_by_side(self._viewer, cells)
