@@ -1,4 +1,4 @@
-"""Noise for a fill, as strong as the noise around it."""
+"""Noise for a fill, as strong and as coarse as the noise around it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,14 +6,16 @@ from scipy import ndimage
 
 from napari_qwp.pipeline.boxes import Box, box_shape, overlap, pieces, within
 from napari_qwp.pipeline.intensity import Scale
-from napari_qwp.pipeline.noise import noise_deviation
 from napari_qwp.solver.smooth import Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 
-# The side of the window in which roughness is measured.
+# Pairs of blurs, whose differences are matched one by one: the noise of a camera
+# is white, but that of a scan or a resampled image is coarser.
+BANDS = ((1.0, 2.5), (0.0, 1.0))
+# The side of the window in which a band's strength is measured.
 WINDOW = 15
-# Roughness over so many times the noise of the smoothest parts is structure, not grain.
-MAX_ROUGHNESS = 3.0
+# Strength over so many times that of the calmest quarter is structure, and not grain.
+MAX_STRENGTH = 2.5
 # Noise is drawn in squares fixed in the plane, so tiles and chunks agree on it.
 _SQUARE = 64
 
@@ -26,38 +28,35 @@ def grain(
         return np.zeros_like(filled)
     scale = Scale.of(filled[~missing])
     plane = scale.apply(filled, np.ones_like(missing))
-    ceiling = MAX_ROUGHNESS * noise_deviation(plane, missing)
-    # The second difference along both axes is blind to edges and has a gain of 6.
-    bends = plane
-    for axis in 0, 1:
-        bends = ndimage.correlate1d(bends, [1, -2, 1], axis, mode="mirror")
-    roughness = np.minimum(abs(bends) / 6, 2 * ceiling)
-    clear = ndimage.minimum_filter(~missing, 3)
-    if clear.sum() < (~missing).sum() / 8:
-        # Scattered holes leave no clear patch to measure in.
-        wanted = np.full_like(plane, ceiling / MAX_ROUGHNESS)
-        present = 0 * wanted
-    else:
-        wanted = np.minimum(_local_deviation(roughness, clear), ceiling)
-        present = _local_deviation(roughness, ndimage.minimum_filter(missing, 3))
-    lacking = np.sqrt(np.maximum(wanted**2 - present**2, 0)) * missing
-    return np.asarray(
-        scale.undo(lacking * _white_noise(box, key)) - scale.undo(0 * lacking)
-    )
+    added = np.zeros_like(plane)
+    for number, blurs in enumerate(BANDS):
+        wanted = _strength(_band(plane, blurs), ~missing)
+        present = _strength(_band(plane + added, blurs), missing)
+        noise = _band(_white_noise(box, (*key, number)), blurs)
+        # Clipped or blank areas say nothing of the grain.
+        live = wanted[~missing & (wanted > 1e-3)]
+        if len(live) and noise.any():
+            wanted = np.minimum(wanted, MAX_STRENGTH * np.percentile(live, 25))
+            lacking = np.sqrt(np.maximum(wanted**2 - present**2, 0))
+            added += lacking * noise / abs(noise).mean()
+    return scale.undo_difference(added * missing)
 
 
-def _local_deviation(roughness: Floats, where: Mask) -> Floats:
-    """Return the deviation near each pixel, measured only on some of them."""
+def _band(plane: Floats, blurs: tuple[float, float]) -> Floats:
+    finer, coarser = (ndimage.gaussian_filter(plane, blur) for blur in blurs)
+    return np.asarray(finer - coarser)
+
+
+def _strength(band: Floats, where: Mask) -> Floats:
+    """Return the mean modulus near each pixel, measured only on some of them."""
     share = ndimage.uniform_filter(where.astype(np.float32), WINDOW)
-    total = ndimage.uniform_filter(roughness * where, WINDOW)
-    measured = share > 0.2
-    # The mean modulus of normal noise is √(2/π) of its deviation.
-    deviation = total / np.maximum(share, 0.2) * np.sqrt(np.pi / 2)
-    return smooth_fill(deviation, measured, tension=4.0, steps=8).clip(0)
+    total = ndimage.uniform_filter(abs(band) * where, WINDOW)
+    measured = where & (share >= share[where].max() / 2)
+    return smooth_fill(total / np.maximum(share, 1e-3), measured, 4.0, steps=8).clip(0)
 
 
 def _white_noise(box: Box, key: tuple[int, ...]) -> Floats:
-    noise = np.empty(box_shape(box))
+    noise = np.empty(box_shape(box), np.float32)
     rows, columns = (slice(side.start // _SQUARE * _SQUARE, side.stop) for side in box)
     for square in pieces((rows, columns), _SQUARE, _SQUARE):
         generator = np.random.default_rng([*key, square[0].start, square[1].start])

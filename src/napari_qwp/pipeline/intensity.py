@@ -55,6 +55,11 @@ class Scale:
             spans = plane.astype(np.float64) / SPAN
             return (spans * self.half_span + self.half_black) * 2
 
+    def undo_difference(self, plane: Floats) -> NDArray[np.float64]:
+        """Return a difference of two planes in the user's units."""
+        with np.errstate(over="ignore"):
+            return plane.astype(np.float64) / SPAN * self.half_span * 2
+
     def deviation(self, sigma: float) -> float:
         """Return a noise deviation on the solver's scale."""
         return min(sigma / 2 / self.half_span * SPAN, LIMIT) if self.half_span else 0.0

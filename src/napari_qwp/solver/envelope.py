@@ -1,43 +1,56 @@
-"""Bounds that keep a wide hole in a flat area flat.
+"""A limit that keeps a wide hole as smooth as its surroundings.
 
 Deep packets are long, and would let a bright object ring faintly in a hole far from it.
+So the fill may depart from its smooth start only in proportion to the detail nearby.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from napari_qwp.solver.recipe import SPAN
 from napari_qwp.solver.smooth import Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 
 # Narrower holes are held down well enough by their rims.
 MIN_RADIUS = 6
-# The range of the known pixels is taken in blocks, and over so many blocks across.
-BLOCK, BLOCKS = 4, 5
-# The fill may pass that range by a share of it. The share grows with the contrast, as
-# texture must be free to have peaks in the hole.
-SLACK, SLACK_PER_SPAN = 0.1, 3.0
+# Fine detail is what a mean over the first width removes, and coarse detail what the
+# second removes from that. Noise is fine, and so gives no licence for a blotch.
+FINE, COARSE = 5, 15
+# The departure may reach so many times the mean detail around the hole.
+FREEDOM = 8.0
+# Detail is measured in blocks of this side, and averaged over so many blocks across.
+BLOCK, BLOCKS = 4, 3
+# Keeps logarithms and quotients finite; a thousandth of a grey level.
+_FLOOR = 1e-3
 
 
 def confine(plane: Floats, start: Floats, known: Mask) -> Floats:
-    """Clip a fill to the range of the known pixels nearby, or to its start."""
-    high, low = _ceiling(start, known), -_ceiling(-start, known)
-    slack = abs(high - low) * (SLACK + SLACK_PER_SPAN * abs(high - low) / SPAN)
-    low, high = (
-        ndimage.uniform_filter(bound.repeat(BLOCK, 0).repeat(BLOCK, 1), BLOCK)[
-            : plane.shape[0], : plane.shape[1]
-        ]
-        for bound in (low - slack, high + slack)
-    )
-    confined = plane.clip(np.minimum(low, start), np.maximum(high, start))
+    """Pull a fill towards its smooth start where there is little detail around."""
+    blurred = ndimage.uniform_filter(start, FINE)
+    fine_limit = FREEDOM * _nearby(start - blurred, known)
+    coarse = blurred - ndimage.uniform_filter(blurred, COARSE)
+    coarse_limit = FREEDOM * _nearby(coarse, known)
+    departure = (plane - start) * ~known
+    slow = ndimage.uniform_filter(departure, FINE)
+    confined = start + _limit(slow, coarse_limit) + _limit(departure - slow, fine_limit)
     return np.where(known, plane, confined)
 
 
-def _ceiling(plane: Floats, known: Mask) -> Floats:
-    """Return for each block the highest known value near it, carried across holes."""
-    highest = np.where(known, plane, -np.inf)
-    for axis in 0, 1:
-        highest = np.maximum.reduceat(highest, range(0, plane.shape[axis], BLOCK), axis)
-    seen = np.isfinite(highest)
-    highest = np.where(seen, ndimage.maximum_filter(highest, BLOCKS), 0)
-    return smooth_fill(highest, seen, tension=8.0, steps=12)
+def _limit(values: Floats, limit: Floats) -> Floats:
+    """Leave small values alone, and fade out those that are far over the limit."""
+    return np.asarray(values / np.hypot(1, (values / limit) ** 2))
+
+
+def _nearby(detail: Floats, known: Mask) -> Floats:
+    """Return the mean size of the known detail nearby, carried across holes."""
+    sums, counts = (
+        ndimage.uniform_filter(array.astype(np.float32), BLOCK * BLOCKS)[
+            ::BLOCK, ::BLOCK
+        ]
+        for array in (abs(detail) * known, known)
+    )
+    seen = counts > 0.25 * counts.max()
+    # On a log scale, a calm side of a hole holds its own against a busy one.
+    logs = np.log(np.maximum(sums / np.maximum(counts, _FLOOR), _FLOOR))
+    sizes = np.exp(smooth_fill(logs, seen, tension=8.0, steps=12))
+    enlarged = ndimage.uniform_filter(sizes.repeat(BLOCK, 0).repeat(BLOCK, 1), BLOCK)
+    return np.asarray(enlarged[: len(known), : known.shape[1]].clip(_FLOOR))

@@ -21,7 +21,7 @@ DEFAULTS = Tuning(
     fine_limit=4,
     final_limit=2,
 )
-MU, NOISY_MU = 0.15, 0.95
+MU, NOISY_MU = 0.15, 0.85
 # From this deviation up, level 2 passes more noise than detail.
 HEAVY_NOISE = 20.0
 

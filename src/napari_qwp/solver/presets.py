@@ -18,6 +18,8 @@ ITERATIONS: dict[Quality, tuple[int, int]] = {
     "balanced": (20, 30),
     "best": (50, 60),
 }
+# Further iterations would fit the noise.
+MAX_NOISY_ITERATIONS = 30
 PASSES: dict[Quality, tuple[Pass, ...]] = {
     "balanced": (Pass(side=8, step=4, neighbours=128),),
     "best": (Pass(12, 4, 256), Pass(8, 3, 160), Pass(8, 3, 160)),
@@ -36,7 +38,7 @@ MU, NOISY_MU = 0.05, 0.3
 MOMENTUM = {"m1": 0.6, "m2": 0.3}
 # The last threshold for noise of the reference deviation with no pixel missing. It
 # rises a little faster than the noise, and falls as fewer noisy pixels are known.
-NOISE_THRESHOLD, REFERENCE_NOISE = {"m1": 17.0, "m2": 14.2}, 20.0
+NOISE_THRESHOLD, REFERENCE_NOISE = {"m1": 16.0, "m2": 13.0}, 20.0
 NOISE_POWER, KNOWN_POWER = 1.12, 0.3
 
 
@@ -82,11 +84,15 @@ def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
         choose_packets(settings, damage, noise),
         PASSES.get(settings.quality, ()),
     )
+    if noise:
+        # Each further pass meets the same noise again, and so counts for less.
+        passes = tuple(p._replace(share=p.share / 2**k) for k, p in enumerate(passes))
+    synthesise = method == "m2" and noise > 0
     scheduled = tuning.given().keys() - {"windows", "weights", "mu"}
     if settings.quality == "paper" or scheduled:
         stages = paper.stages(tuning, damage.share, noise)
         mu = tuning.mu or _between(paper.MU, paper.NOISY_MU, noise)
-        return Recipe(method, packets, stages, mu, passes=passes)
+        return Recipe(method, packets, stages, mu, 0, synthesise, passes)
     mu = tuning.mu or _between(MU, NOISY_MU, noise)
     for_noise = NOISE_THRESHOLD[method] * (noise / REFERENCE_NOISE) ** NOISE_POWER
     last = max(LAST_THRESHOLD[method], for_noise * (1 - damage.share) ** KNOWN_POWER)
@@ -94,8 +100,9 @@ def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
         last /= mu
     first = max(_between(FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD, noise), 2 * last)
     count = ITERATIONS[settings.quality][damage.radius >= THIN]
+    if noise >= CLEAR_NOISE:
+        count = min(count, MAX_NOISY_ITERATIONS)
     stages = tuple(map(Stage, np.geomspace(first, last, count).tolist()))
-    synthesise = method == "m2" and noise > 0
     return Recipe(method, packets, stages, mu, MOMENTUM[method], synthesise, passes)
 
 

@@ -71,6 +71,8 @@ class Solver:
                 lambda: report(float(next(shares))),
             )
         if self.damage.radius >= MIN_RADIUS and not by_paper:
+            # With noise, the denoised pixels are the better measure of detail.
+            starts = np.where(known, planes, starts)
             for index in map(int, np.flatnonzero(~borrowing)):
                 report(1)
                 planes[index] = confine(planes[index], starts[index], known[index])
