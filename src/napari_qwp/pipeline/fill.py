@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
 from napari_qwp.pipeline.estimate import Estimator, Piece
 from napari_qwp.pipeline.frame import CONTEXT, MIRROR, REACH, Frame
-from napari_qwp.pipeline.grain import grain
+from napari_qwp.pipeline.grain import add_grain
 from napari_qwp.pipeline.intensity import to_dtype
 from napari_qwp.pipeline.scene import Member
 from napari_qwp.pipeline.team import Team
@@ -59,7 +59,7 @@ def fill_region(
         piece, estimate = pieces[index], estimates[index]
         if settings.grain:
             key = settings.seed, *piece.member.source.index
-            estimate = estimate + grain(estimate, piece.missing, frame.inner, key)
+            estimate = add_grain(estimate, piece.missing, frame.inner, key)
         patches.append(
             (piece.member, _patch(piece, estimate, within(box, frame.inner)))
         )

@@ -20,12 +20,12 @@ MAX_STRENGTH = 2.5
 _SQUARE = 64
 
 
-def grain(
+def add_grain(
     filled: NDArray[np.float64], missing: Mask, box: Box, key: tuple[int, ...]
 ) -> NDArray[np.float64]:
-    """Return what to add to a filled box so that its holes are as rough as the rest."""
+    """Return a filled box with its holes made as rough as the rest."""
     if missing.all() or not missing.any():
-        return np.zeros_like(filled)
+        return filled
     scale = Scale.of(filled[~missing])
     plane = scale.apply(filled, np.ones_like(missing))
     added = np.zeros_like(plane)
@@ -39,7 +39,7 @@ def grain(
             wanted = np.minimum(wanted, MAX_STRENGTH * np.percentile(live, 25))
             lacking = np.sqrt(np.maximum(wanted**2 - present**2, 0))
             added += lacking * noise / abs(noise).mean()
-    return scale.undo_difference(added * missing)
+    return np.where(missing & (added != 0), scale.undo(plane + added), filled)
 
 
 def _band(plane: Floats, blurs: tuple[float, float]) -> Floats:

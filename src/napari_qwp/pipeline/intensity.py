@@ -53,12 +53,7 @@ class Scale:
         """Return a plane in the user's units."""
         with np.errstate(over="ignore"):
             spans = plane.astype(np.float64) / SPAN
-            return (spans * self.half_span + self.half_black) * 2
-
-    def undo_difference(self, plane: Floats) -> NDArray[np.float64]:
-        """Return a difference of two planes in the user's units."""
-        with np.errstate(over="ignore"):
-            return plane.astype(np.float64) / SPAN * self.half_span * 2
+            return np.nan_to_num((spans * self.half_span + self.half_black) * 2)
 
     def deviation(self, sigma: float) -> float:
         """Return a noise deviation on the solver's scale."""

@@ -21,7 +21,7 @@ ITERATIONS: dict[Quality, tuple[int, int]] = {
 # Further iterations would fit the noise.
 MAX_NOISY_ITERATIONS = 30
 PASSES: dict[Quality, tuple[Pass, ...]] = {
-    "balanced": (Pass(side=8, step=4, neighbours=128),),
+    "balanced": (Pass(side=8, step=4, neighbours=192, share=0.8),),
     "best": (Pass(12, 4, 256), Pass(8, 3, 160), Pass(8, 3, 160)),
 }
 # Patches across several planes are small, or there would be too much to learn.
@@ -35,7 +35,7 @@ CLEAR_NOISE = 5.0
 # A small μ holds to exact data; noisy data must be let go of.
 MU, NOISY_MU = 0.05, 0.3
 # M2 diverges with a momentum over one third.
-MOMENTUM = {"m1": 0.6, "m2": 0.3}
+MOMENTUM = {"m1": 0.5, "m2": 0.3}
 # The last threshold for noise of the reference deviation with no pixel missing. It
 # rises a little faster than the noise, and falls as fewer noisy pixels are known.
 NOISE_THRESHOLD, REFERENCE_NOISE = {"m1": 16.0, "m2": 13.0}, 20.0
