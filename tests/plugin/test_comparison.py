@@ -112,3 +112,10 @@ def test_holding_the_key_or_the_button_shows_the_original(
         release(target, what)
         user.wait()
         assert state(viewer) == before
+
+
+def test_typing_the_key_into_a_box_hides_nothing(widget, user, scene, qtbot):
+    result, box = user.inpaint(), widget.settings.levels
+    qtbot.keyPress(box.native, Qt.Key.Key_H)
+    assert (box.value, result.visible) == ("h", True)
+    qtbot.keyRelease(box.native, Qt.Key.Key_H)

@@ -13,6 +13,8 @@ from napari_qwp.plugin.style import CONTRAST, set_for_now
 
 Cell = list[Any]
 
+# One row is easier to read, and is given up only for images this much larger.
+ROW_ADVANTAGE = 1.25
 # As a share of a cell.
 GAP = 0.01
 # On the right, a long name loses its start and not the method at its end.
@@ -106,10 +108,12 @@ def _extent(viewer: Any, source: Any) -> Any:
 def _columns(viewer: Any, cells: list[Cell]) -> int:
     """Return the number of columns, from two up, that shows the images largest."""
     room = viewer.canvas.size / _extent(viewer, cells[0][0])
-    return max(
-        range(len(cells), 1, -1),
-        key=lambda columns: min(room / (math.ceil(len(cells) / columns), columns)),
-    )
+    zooms = {
+        columns: min(room / (math.ceil(len(cells) / columns), columns))
+        for columns in range(len(cells), 1, -1)
+    }
+    zooms[len(cells)] *= ROW_ADVANTAGE
+    return max(zooms, key=zooms.__getitem__)
 
 
 def _frame(viewer: Any, source: Any, center: Any, field: Any) -> None:
