@@ -135,7 +135,7 @@ class InpaintWidget(QScrollArea):
 
     def _stop_working(self) -> None:
         """Stop without touching a layer, since the canvas may be gone already."""
-        self._closed = True
+        self._closed, self._last_active = True, None
         for emitter in self._list_events():
             emitter.disconnect(self._on_layers)
         self._viewer_watch.stop()
