@@ -18,6 +18,7 @@ CLEAN = DISC | BAR
 # The share of each pixel that a soft brush covers.
 COVERAGE = np.maximum(np.clip((12.2 - DISTANCE) / 3 + 0.5, 0, 1), BAR)
 SOFT = (255 * COVERAGE).round().astype(np.uint8)
+DIM_BAR = np.uint8(60) * BAR + np.uint8(30) * ndimage.binary_dilation(BAR)
 PHOTO = np.random.default_rng(0).integers(40, 220, (64, 96, 3), np.uint8)
 
 
@@ -79,6 +80,16 @@ WAYS = {
     "soft.png": (SOFT, "soft"),
     "soft-red.png": (np.dstack([SOFT // 3 * 2 // 2, 0 * SOFT, 0 * SOFT]), "soft"),
     "soft.tif": (COVERAGE.astype(np.float32), "soft"),
+    "soft-dim.png": (SOFT // 4, "soft"),
+    "soft-8-in-16-bit.png": (SOFT.astype(np.uint16), "soft"),
+    "soft-shifted.png": (SOFT.astype(np.uint16) << 8, "soft"),
+    "soft-half-float.tif": (COVERAGE.astype(np.float16), "soft"),
+    "soft-two-colours.png": (
+        np.dstack([SOFT * ~BAR, SOFT * ~BAR, SOFT * ~BAR + DIM_BAR]),
+        "differ in strength",
+    ),
+    "nan-background.tif": (painted(1, np.nan, np.float32), "NaN is the background"),
+    "nan-on-zero.tif": (painted(np.nan, 0, np.float32), "holds NaN"),
     "grey.jpg": (painted(255, 0), "JPEG"),
     "red.jpg": (painted((255, 0, 0), 0), "JPEG"),
 }
@@ -99,6 +110,18 @@ def test_jpeg_ripples_are_dropped_after_saving_as_png(tmp_path, quality):
         save(tmp_path / "m.jpg", painted(255, 0), quality=quality)
     ) as image:
         assert_array_equal(read_mask(save(tmp_path / "m.png", image)).pixels, CLEAN)
+
+
+@pytest.mark.parametrize("colour", [(255, 0, 0), (90, 90, 90)])
+def test_a_darker_stroke_beside_a_white_one_survives_jpeg(tmp_path, colour):
+    strokes = np.where(BAR[..., None], np.uint8(colour), painted((255,) * 3, 0))
+    mask = read_mask(save(tmp_path / "m.jpg", strokes, quality=90))
+    assert_array_equal(mask.pixels, CLEAN)
+
+
+def test_an_empty_transparent_layer_marks_nothing(tmp_path):
+    layer = np.full((8, 8, 4), (255, 255, 255, 0), np.uint8)
+    assert not read_mask(save(tmp_path / "m.png", layer)).pixels.any()
 
 
 def test_a_blurred_mask_is_cut_at_half_strength(tmp_path):
@@ -142,9 +165,10 @@ def test_a_blank_mask_marks_nothing_or_everything(tmp_path, name, value):
     assert_array_equal(mask.pixels, bool(value))
 
 
-def test_a_photo_is_not_taken_for_a_mask(tmp_path):
+@pytest.mark.parametrize("gain", [np.uint8(1), np.uint16(16)], ids=["8-bit", "12-bit"])
+def test_a_photo_is_not_taken_for_a_mask(tmp_path, gain):
     with pytest.raises(FileProblem, match=r"m\.png: it looks like a picture"):
-        read_mask(save(tmp_path / "m.png", PHOTO[..., 0]))
+        read_mask(save(tmp_path / "m.png", PHOTO[..., 0] * gain))
 
 
 def laid(tmp_path, mask_outer, mask_axes, image_outer, image_axes):

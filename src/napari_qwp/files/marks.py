@@ -20,6 +20,17 @@ _MIN_FLAT_SHARE = 0.5
 # A file with this share of uneven mid-tones is a picture, given by mistake.
 _MAX_MID_TONES = 0.6
 _MID_TONES = (0.1, 0.9)
+_A_PICTURE = (
+    "it looks like a picture and not a mask: most of it is neither black nor white; "
+    "paint the damage white on black"
+)
+# An anti-aliased edge has at least this many levels; a few thin labels do not.
+_MIN_SOFT_LEVELS = 8
+# A faint peak is a stroke of its own if it is the highest in a window of this side.
+# A JPEG's ripples stay in the 16×16 block of the stroke that caused them.
+_PEAK_WINDOW = 31
+# From every pixel of a soft edge, a window of this side reaches the stroke's own level.
+_EDGE_WINDOW = 7
 # More colours than any set of brushes has.
 _MANY_COLOURS = 32
 # Colours are counted in a sample of about this many pixels.
@@ -47,6 +58,8 @@ def marks_of(picture: Picture, samples: NDArray[Any]) -> Marks:
     level = None
     if picture.alpha and (opacity := samples[..., -1]).min() < opacity.max():
         level = _drawn_in_alpha(colours, opacity, guesses)
+    elif picture.alpha and not opacity.any() and colours.min() == colours.max():
+        level = opacity  # An empty layer, which editors save as transparent white.
     painted = level is not None or colours.shape[-1] > 1
     if level is None:
         level = _brightness(colours, picture.lossy, guesses)
@@ -105,6 +118,12 @@ def _brightness(colours: NDArray[Any], lossy: bool, guesses: list[str]) -> NDArr
 def _marked(
     level: NDArray[Any], painted: bool, guesses: list[str]
 ) -> NDArray[np.bool_]:
+    if level.dtype.kind == "f" and (unset := np.isnan(level)).any():
+        # ImageJ's "NaN background" leaves numbers only where the mask is.
+        if level.all() and not unset.all():
+            guesses.append("it has no 0; NaN is the background")
+            return np.asarray(~unset)
+        guesses.append("it holds NaN, which is filled like any value but 0")
     low, high = level.min(), level.max()
     if level.dtype == bool or not 0 <= low < high < np.inf:
         return np.asarray(level != 0)
@@ -118,10 +137,19 @@ def _marked(
     # 16-bit file is so likely to hold labels that only the very top counts.
     top = _full_scale(level)
     brushed = painted or (high == top if top > _MAX_8_BIT else high > top / 2)
+    brushed = brushed or _is_mostly_at_its_top(level[marked])
     if brushed and _has_soft_edges(level, marked & (level <= high / 2)):
         return _above_half(level, 0, guesses)
+    if marked.mean() > _MAX_MID_TONES and _has_soft_edges(level, marked):
+        raise Unsupported(_A_PICTURE)
     guesses.append("it has several values, taken as labels; all of them are filled")
     return marked
+
+
+def _is_mostly_at_its_top(values: NDArray[Any]) -> bool:
+    """Return whether values are those of one brush, whatever its strength."""
+    counts = np.unique(values, return_counts=True)[1]
+    return bool(len(counts) >= _MIN_SOFT_LEVELS and counts[-1] > 2 * counts[:-1].max())
 
 
 def _has_soft_edges(level: NDArray[Any], faint: NDArray[np.bool_]) -> bool:
@@ -130,7 +158,7 @@ def _has_soft_edges(level: NDArray[Any], faint: NDArray[np.bool_]) -> bool:
     for index in np.ndindex(level.shape[:-2]):
         if faint[index].any():
             plane = level[index].astype(np.float32)
-            highest = ndimage.maximum_filter(plane, 3)
+            highest = _highest(plane, 3)
             lowest = ndimage.minimum_filter(np.where(plane > 0, plane, np.inf), 3)
             flat += int(np.count_nonzero((highest == lowest) & faint[index]))
     return bool(flat < _MIN_FLAT_SHARE * np.count_nonzero(faint))
@@ -144,13 +172,22 @@ def _above_half(
         return np.asarray(level > noise)
     dim, bright = (low + share * (high - low) for share in _MID_TONES)
     if np.mean((level > dim) & (level < bright)) > _MAX_MID_TONES:
-        raise Unsupported(
-            "it looks like a picture and not a mask: most of it is neither black nor "
-            "white; paint the damage white on black"
-        )
+        raise Unsupported(_A_PICTURE)
+    guesses.append("its edges are soft or JPEG; pixels over half strength are filled")
     marked: NDArray[np.bool_] = level > (low + high) / 2
+    faint = ~marked & (level > max(dim, low + noise))
+    if len(peaks := level[faint & (level == _highest(level, _PEAK_WINDOW))]):
+        guesses.append("its strokes differ in strength; each is judged by its own")
+        strength = np.maximum(_highest(level, _EDGE_WINDOW), peaks.min())
+        return np.asarray(level > strength / np.float32(2) + low / 2)
     if noise:
         # Ripples overshoot a stroke's own level, which its median gives.
         marked = level > (np.median(level[~marked]) + np.median(level[marked])) / 2
-    guesses.append("its edges are soft or JPEG; pixels over half strength are filled")
     return marked
+
+
+def _highest(level: NDArray[Any], side: int) -> NDArray[Any]:
+    """Return the highest value in a window around each pixel of each plane."""
+    # SciPy filters no float16.
+    level = level.astype(np.float32) if level.dtype == np.float16 else level
+    return np.asarray(ndimage.maximum_filter(level, side, axes=(-2, -1)))

@@ -108,7 +108,7 @@ def read_mask(path: Path, *, invert: bool = False, as_stored: bool = False) -> M
 
 
 def _as_samples(picture: Picture) -> tuple[da.Array, str]:
-    """Return the pixels as (*outer, row, column, sample), and the outer letters.."""
+    """Return the pixels as (*outer, row, column, sample), and the outer letters."""
     pixels, axes = picture.pixels, picture.axes
     if "S" not in axes:
         pixels, axes = pixels[..., None], axes + "S"
