@@ -1,4 +1,5 @@
 import io
+import json
 import shlex
 import sys
 from dataclasses import fields
@@ -7,7 +8,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_array_equal
+from PIL import Image
 from tifffile import TiffFile, imread, imwrite
 
 import napari_qwp
@@ -100,6 +103,27 @@ def test_nan_needs_no_mask(bench):
     assert_array_equal(imread("out.tif"), bench.filled(pixels))
 
 
+@pytest.mark.parametrize(
+    ("typed", "stored"), [("nan", "NaN"), ("-inf", "-Infinity"), ("-3.4e38", -3.4e38)]
+)
+def test_the_record_of_any_value_is_strict_json(bench, typed, stored):
+    pixels = np.where(bench.hole, float(typed), bench.pixels(dtype=float))
+    imwrite("in.tif", pixels)
+    bench.ok("in.tif", "out.zarr", f"--find-value={typed}", mask=None)
+    group = json.loads(Path("out.zarr/zarr.json").read_bytes())
+    assert group["attributes"]["napari_qwp"]["find"] == {"value": {"value": stored}}
+    again = bench.ok("in.tif", "out.zarr", f"--find-value={typed}", mask=None)
+    assert "skipped" in again.out
+
+
+def test_a_file_of_one_image_has_no_other_series(bench):
+    Image.fromarray(bench.pixels()).save("in.png")
+    zarr.create_array("in.zarr", data=bench.pixels())
+    for name in "in.png", "in.zarr":
+        assert "no --series 1" in bench.refused(name, "out", "--series", 1)
+        bench.ok(name, "out", "--series", 0)
+
+
 def test_a_forgotten_mask_is_not_a_copy(bench):
     imwrite("in.tif", bench.pixels())
     assert "nothing to fill" in bench.refused("in.tif", "out.tif", mask=None)
@@ -112,7 +136,10 @@ def test_a_forgotten_mask_is_not_a_copy(bench):
         ("--sigma lots", "sigma must be 'auto' or numeric"),
         ("--levels 3,x", "levels must be a whole number"),
         ("--method m3", "invalid choice"),
-        ("--find-value dark", "value must be a number"),
+        ("--find-value dark", "--find-value must be a number"),
+        ("--find-lines --line-length 1", "--line-length must be a whole number"),
+        ("--find-hot --outlier-threshold 0", "--outlier-threshold must be a finite"),
+        ("--find-saturated --saturation-level nan", "--saturation-level must be a"),
         ("--line-width 2", "--line-width needs --find-lines"),
         ("--series -1", "--series must be a whole number of at least 0"),
         ("--mask gone.png", "gone.png: no such mask"),

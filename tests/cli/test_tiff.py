@@ -227,6 +227,43 @@ def test_axes_are_named_by_letter_or_number(bench, flags, options):
     assert_array_equal(imread("out.tif"), bench.filled(pixels, **options))
 
 
+@pytest.mark.parametrize("letter", "tz")
+@pytest.mark.parametrize("metadata", [{}, None], ids=["shaped", "pages"])
+def test_a_plain_stack_answers_to_either_letter(bench, letter, metadata):
+    imwrite("in.tif", pixels := bench.pixels(2), metadata=metadata)
+    bench.ok("in.tif", "out.tif", "--stack-axis", letter)
+    assert_array_equal(imread("out.tif"), bench.filled(pixels, stack_axis=0))
+    with TiffFile("out.tif") as tiff:
+        assert tiff.shaped_metadata[0]["napari_qwp"]["settings"]["stack_axis"] == 0
+
+
+def test_unnamed_axes_get_the_same_names_in_both_ome_formats(bench):
+    imwrite("in.tif", pixels := bench.pixels(5, 2))
+    for name in "out.ome.tif", "out.ome.zarr":
+        assert "unnamed axes are written as in TZYX" in bench.ok("in.tif", name).err
+    with TiffFile("out.ome.tif") as tiff:
+        assert tiff.series[0].axes == "TZYX"
+        assert_array_equal(tiff.asarray(), bench.filled(pixels))
+
+
+def test_a_spacing_with_no_unit_reaches_ome_and_an_unknown_unit_is_named(bench):
+    metadata = {"axes": "ZYX", "spacing": 2.5}
+    imwrite("in.tif", bench.pixels(2), imagej=True, metadata=metadata)
+    bench.ok("in.tif", "out.ome.tif")
+    with TiffFile("out.ome.tif") as tiff:
+        pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
+    assert pixels.get("PhysicalSizeZ") == "2.5"
+    assert pixels.get("PhysicalSizeZUnit") == "pixel"
+    imwrite("k.tif", bench.pixels(2), imagej=True, metadata=metadata | {"unit": "1/nm"})
+    assert "step along Z (2.5 1/nm)" in bench.ok("k.tif", "k.ome.tif").err
+
+
+@pytest.mark.parametrize("name", ["out.png", "out.zarr", "out.tif"])
+def test_premultiplied_alpha_is_kept_or_its_loss_is_stated(bench, name):
+    imwrite("in.tif", bench.pixels(samples=4), extrasamples=["assocalpha"])
+    assert ("premultiplied" in bench.ok("in.tif", name).err) == (name != "out.tif")
+
+
 def test_colours_can_be_filled_apart(bench, either_way):
     imwrite("in.tif", pixels := bench.pixels(samples=3))
     bench.ok("in.tif", "out.tif", "--channel-axis", "none")

@@ -51,6 +51,8 @@ def add_finder_flags(parser: ArgumentParser) -> None:
     for kind in _FINDERS:
         meaning = defects.DESCRIPTIONS[kind].replace("%", "%%")
         takes = number if kind == "value" else switch
+        if kind == "value":  # argparse takes such a number for a flag.
+            meaning += " Join a negative one with an exponent by =, as in =-3.4e38."
         group.add_argument(flag(f"find_{kind}"), help=meaning, **takes)
     for name, (kinds, keyword, meaning) in _OPTIONS.items():
         default = signature(_FINDERS[kinds[0]]).parameters[keyword].default
@@ -76,9 +78,19 @@ def searches_from(arguments: Namespace) -> Searches:
             raise ValueError(f"{flag(name)} needs {needed}")
         for kind in searches.keys() & kinds:
             searches[kind][keyword] = given[name]
-    # The finders check their own options: better now than once for every file.
-    find(searches, np.zeros((8, 8)), None)
+    _try_out(searches)
     return searches
+
+
+def _try_out(searches: Searches) -> None:
+    """Have the finders check their options now, and not once for every file."""
+    try:
+        find(searches, np.zeros((8, 8)), None)
+    except (TypeError, ValueError) as error:
+        names = {keyword: name for name, (_, keyword, _) in _OPTIONS.items()}
+        keyword, _, complaint = str(error).partition(" ")
+        name = names.get(keyword, f"find_{keyword}")
+        raise ValueError(f"{flag(name)} {complaint}") from error
 
 
 def find(searches: Searches, image: Any, channel_axis: int | None) -> list[Any]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from napari_qwp.cli.console import Console
 from napari_qwp.cli.finders import find
+from napari_qwp.cli.layout import Layout
 from napari_qwp.cli.plan import Task
 from napari_qwp.cli.recipe import Recipe, same_run
 from napari_qwp.files import formats
@@ -67,7 +68,7 @@ class Filler:
             self._note(task.image, *picture.notes, *writer.check(picture))
         except (Unsupported, ImportError) as error:
             raise FileProblem(task.output, str(error)) from error
-        layout = _Layout(picture, settings)
+        layout = Layout(picture, settings)
         mask = self._mask(task, picture, layout)
 
         def fill_target(target: Target) -> Record:
@@ -102,7 +103,7 @@ class Filler:
         made = ", made from other files or settings" if stored else ""
         raise FileProblem(output, f"it already exists{made}; --overwrite replaces it")
 
-    def _mask(self, task: Task, picture: Picture, layout: "_Layout") -> Any:
+    def _mask(self, task: Task, picture: Picture, layout: Layout) -> Any:
         if task.mask is None:
             return None
         file = self._read_mask(task.mask)
@@ -125,7 +126,7 @@ class Filler:
             self._console.remark("warning", f"{mask}: the mask marks no pixel")
 
     def _compute(
-        self, task: Task, picture: Picture, mask: Any, layout: "_Layout", target: Target
+        self, task: Task, picture: Picture, mask: Any, layout: Layout, target: Target
     ) -> int:
         """Put the result into the target, and return the number of pixels filled."""
         settings, image = layout.settings, picture.pixels.transpose(layout.order)
@@ -178,35 +179,3 @@ def _filled(image: Any, mask: Any, settings: Settings) -> Any:
     channel = settings.channel_axis
     filled = filled_pixels(image, mask, channel_axis=channel, grow=settings.grow)
     return filled if channel is None else filled.any(axis=channel, keepdims=True)
-
-
-class _Layout:
-    """A picture's axes in an order that `inpaint` takes, and the settings to match."""
-
-    def __init__(self, picture: Picture, settings: Settings) -> None:
-        channel, stack = settings.channel_axis, settings.stack_axis
-        rows, columns = picture.axes.index("Y"), picture.axes.index("X")
-        # A file that knows nothing of its channels calls its last two axes Y and X.
-        guessed = channel in (rows, columns)
-        self.plane = (
-            Axes.of(picture.shape, channel).plane if guessed else (rows, columns)
-        )
-        if stack is not None and stack in (channel, *self.plane):
-            raise ValueError(
-                f"--stack-axis is the channel axis or an axis of the plane: its axes "
-                f"are {picture.axes}"
-            )
-        axes = range(len(picture.axes))
-        last = (*self.plane, *([channel] if channel == axes[-1] else []))
-        self.order = [*(axis for axis in axes if axis not in last), *last]
-        self.settings = replace(
-            settings,
-            channel_axis=None if channel is None else self.order.index(channel),
-            stack_axis=None if stack is None else self.order.index(stack),
-        )
-        channels = 1 if channel is None else picture.shape[channel]
-        self.pixel_count = picture.pixels.size // channels
-
-    def restore(self, array: Any) -> Any:
-        """Return an array with its axes in the picture's order again."""
-        return array.transpose(np.argsort(self.order).tolist())

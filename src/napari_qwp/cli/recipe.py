@@ -9,7 +9,7 @@ from typing import Any
 from napari_qwp.cli.finders import Searches
 from napari_qwp.cli.flags import flag
 from napari_qwp.files.limits import spell_shape
-from napari_qwp.files.picture import Picture, Record
+from napari_qwp.files.picture import UNNAMED, Picture, Record
 from napari_qwp.settings import Settings
 
 AxisName = int | float | str | None
@@ -47,7 +47,8 @@ class Recipe:
         return {
             "image": _identify(image) | {"series": self.series},
             "mask": mask and _identify(mask) | {"inverted": self.invert_mask},
-            "find": self.searches,
+            # JSON has no NaN or infinity, so they are kept as their names.
+            "find": json.loads(json.dumps(self.searches), parse_constant=str),
             "as_stored": self.as_stored,
         }
 
@@ -73,6 +74,9 @@ def _axis(name: str, given: AxisName, picture: Picture) -> int | None:
     letter = str(given).upper()
     if letter == "C" and letter not in axes:
         letter = "S"
+    unnamed = [axis for axis in axes if axis in UNNAMED]
+    if letter in ("T", "Z") and letter not in axes and len(unnamed) == 1:
+        letter = unnamed[0]  # A plain stack does not say what it runs along.
     if len(letter) == axes.count(letter) == 1:
         return axes.index(letter)
     raise ValueError(

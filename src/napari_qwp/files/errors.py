@@ -23,6 +23,12 @@ class Unsupported(ValueError):
     """A file is sound, or seems so, but cannot be handled. The message says why."""
 
 
+def check_only_series(series: int | None) -> None:
+    """Refuse to take the only image of a file for another."""
+    if series:
+        raise Unsupported(f"it holds one image, so there is no --series {series}")
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever a decoder raises into a `FileProblem`."""

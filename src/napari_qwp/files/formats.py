@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from napari_qwp.files import jpeg, png, tiff_read, tiff_write, zarr_read, zarr_write
-from napari_qwp.files.errors import FileProblem, Unsupported, reading
+from napari_qwp.files.errors import FileProblem, Unsupported, check_only_series, reading
 from napari_qwp.files.picture import Fill, Picture, is_ramp
 
 
@@ -100,10 +100,11 @@ def _open(path: Path, series: int | None) -> Picture:
         start = file.read(len(png.SIGNATURE))
     if start.startswith(tiff_read.SIGNATURES):
         return tiff_read.read(path, series)
-    if start.startswith(png.SIGNATURE):
-        return png.read(path)
-    if start.startswith(jpeg.SIGNATURE):
-        return jpeg.read(path)
+    for photo in png, jpeg:
+        if start.startswith(photo.SIGNATURE):
+            check_only_series(series)
+            picture: Picture = photo.read(path)
+            return picture
     if not start:
         raise FileProblem(path, "the file is empty")
     raise FileProblem(

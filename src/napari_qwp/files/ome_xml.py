@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element
 from tifffile import OmeXml, OmeXmlError
 
 from napari_qwp.files.errors import Unsupported
-from napari_qwp.files.picture import Picture, Record, parse_record
-from napari_qwp.files.units import steps_of
+from napari_qwp.files.picture import Picture, Record, name_axes, parse_record
+from napari_qwp.files.units import Step, steps_of
 from napari_qwp.record import RECORD_KEY
 
 _STEP_ATTRIBUTES = {axis: f"PhysicalSize{axis}" for axis in "XYZ"} | {
@@ -57,19 +57,32 @@ def described(picture: Picture, xml: str) -> Picture:
     )
 
 
+def lost_steps(picture: Picture) -> list[str]:
+    """Return a note for each step that new XML has no unit for."""
+    return [
+        f"OME-TIFF has no unit for its step along {axis} "
+        f"({step.size:g} {step.unit or 'unnamed units'}); .zarr keeps it"
+        for axis, step in picture.steps.items()
+        if not _symbol(axis, step)
+    ]
+
+
+def _symbol(axis: str, step: Step) -> str | None:
+    if step.unit is None and axis in "XYZ":
+        return "pixel"  # OME-XML's name for no unit; left out, it would mean µm.
+    return step.symbol if axis in _STEP_ATTRIBUTES else None
+
+
 def built_for(picture: Picture) -> str:
     """Return new XML for a picture that came from another format."""
     metadata: dict[str, Any] = {}
     for axis, step in picture.steps.items():
-        if axis in _STEP_ATTRIBUTES and step.symbol:
+        if symbol := _symbol(axis, step):
             metadata[_STEP_ATTRIBUTES[axis]] = step.size
-            metadata[_STEP_ATTRIBUTES[axis] + "Unit"] = step.symbol
+            metadata[_STEP_ATTRIBUTES[axis] + "Unit"] = symbol
     if picture.channel_names:
         metadata["Channel"] = {"Name": list(picture.channel_names)}
-    spare = [axis for axis in "CTZ" if axis not in picture.axes]
-    axes = "".join(
-        spare.pop() if axis in "QI" and spare else axis for axis in picture.axes
-    )
+    axes = name_axes(picture.axes)
     rows, columns, samples = (picture.length(axis) for axis in "YXS")
     pages = math.prod(picture.shape) // (rows * columns * samples)
     separate, interleaved = (1, samples) if axes.endswith("S") else (samples, 1)

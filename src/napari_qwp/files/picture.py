@@ -19,6 +19,8 @@ Fill = Callable[[Target], Record]
 Colour = Literal["grey", "inverted grey", "rgb", "cmyk"]
 
 ORIENTATION_TAG = 274
+# tifffile's letters for an axis of unknown meaning, and for a plain run of pages.
+UNNAMED = "QI"
 # For each EXIF orientation: whether to swap the axes, then flip rows, then columns.
 _TURNS = {
     2: (False, False, True),
@@ -48,6 +50,8 @@ class Picture:
         The pixel size or time step, for the axes that have one.
     alpha : bool
         Whether the last sample is opacity.
+    premultiplied : bool
+        Whether the colours are stored already multiplied by it.
     palette : array of uint8, optional
         RGB or RGBA rows, if the pixels are indices.
     lossy : bool
@@ -68,6 +72,7 @@ class Picture:
     channel_names: tuple[str, ...] = ()
     colour: Colour = "grey"
     alpha: bool = False
+    premultiplied: bool = False
     palette: NDArray[np.uint8] | None = None
     icc: bytes | None = None
     exif: bytes | None = None
@@ -131,6 +136,19 @@ class Picture:
         return replace(
             self, pixels=pixels, axes=axes, colour="rgb", alpha=alpha, palette=None
         )
+
+
+def name_axes(axes: str) -> str:
+    """Call unnamed axes Z, T and C, from the last one back, for formats that must."""
+    spare = [axis for axis in "CTZ" if axis not in axes]
+    backwards = (spare.pop() if a in UNNAMED and spare else a for a in reversed(axes))
+    return "".join(backwards)[::-1]
+
+
+def naming_notes(axes: str) -> list[str]:
+    """Return a note of the guess that `name_axes` makes, if it makes one."""
+    named = name_axes(axes)
+    return [] if named == axes else [f"its unnamed axes are written as in {named}"]
 
 
 def is_ramp(palette: NDArray[np.uint8]) -> bool:

@@ -86,7 +86,8 @@ def check(picture: Picture) -> list[str]:
     if picture.dtype == np.uint16 and picture.length("S") > 1:
         require("imagecodecs", "A 16-bit colour PNG")
     _density(picture)
-    return []
+    darker = "PNG has no premultiplied alpha, so translucent parts look darker"
+    return [darker] if picture.premultiplied else []
 
 
 def write(picture: Picture, path: Path, fill: Fill) -> None:

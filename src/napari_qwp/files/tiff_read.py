@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tifffile import (
     COMPRESSION,
     DATATYPE,
+    EXTRASAMPLE,
     PHOTOMETRIC,
     TIFF,
     TiffFile,
@@ -39,7 +40,7 @@ COLOUR_OF_PHOTOMETRIC: dict[int, Colour] = {
     PHOTOMETRIC.SEPARATED: "cmyk",
 }
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY)
-_ALPHA_KINDS = (1, 2)
+_ALPHA_KINDS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _EXIF_TAG = 34665
 # XMP, IPTC, GeoTIFF and the headers of electron microscopes: none holds an offset.
 _KEPT_TAGS = {700, 33723, 33550, 33922, 34264, 34735, 34736, 34118, 34682, 34683}
@@ -124,6 +125,7 @@ def _picture(tiff: TiffFile, number: int) -> Picture:
         steps=_steps(page),
         colour=_colour(page, "S" in axes),
         alpha=bool(details.extrasamples) and page.extrasamples[-1] in _ALPHA_KINDS,
+        premultiplied=EXTRASAMPLE.ASSOCALPHA in (details.extrasamples or ()),
         palette=_palette(details.colormap),
         icc=page.iccprofile,
         orientation=int(page.tags.valueof(ORIENTATION_TAG, 1)),

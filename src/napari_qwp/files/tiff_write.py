@@ -13,7 +13,13 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffWriter
 from napari_qwp.files import imagej, ome_xml
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.limits import check_disk, fits_loaded
-from napari_qwp.files.picture import ORIENTATION_TAG, Fill, Picture, Record
+from napari_qwp.files.picture import (
+    ORIENTATION_TAG,
+    Fill,
+    Picture,
+    Record,
+    naming_notes,
+)
 from napari_qwp.files.tiff_read import COLOUR_OF_PHOTOMETRIC, UNIT_OF_CODE, TiffDetails
 from napari_qwp.record import RECORD_KEY, VERSION
 
@@ -38,9 +44,11 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
     """Refuse what a TIFF cannot hold, and say what it leaves out."""
     if not re.fullmatch("[^YXS]*(S?YX|YXS)[^YXS]*", picture.axes) or _trailing(picture):
         raise Unsupported(f"TIFF cannot hold the axes {picture.axes}; write .zarr")
+    notes = ["its camera data (EXIF) is not copied to TIFF"] if picture.exif else []
     if _kind(picture, ome) == "ome" and _details(picture).ome is None:
         ome_xml.built_for(picture)
-    return ["its camera data (EXIF) is not copied to TIFF"] if picture.exif else []
+        notes += naming_notes(picture.axes) + ome_xml.lost_steps(picture)
+    return notes
 
 
 def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> None:
@@ -111,11 +119,10 @@ def _kind(picture: Picture, ome: bool) -> str:
     if details.imagej is not None and imagej.hyperstack_axes(picture):
         return "imagej"
     # A plain TIFF has no place for these.
-    units = {step.unit for axis, step in picture.steps.items() if axis in "XY"}
-    calibrated = set(picture.steps) - set("XY") or units - {
-        None,
-        *UNIT_OF_CODE.values(),
-    }
+    calibrated = any(
+        axis not in "XY" or step.unit not in (None, *UNIT_OF_CODE.values())
+        for axis, step in picture.steps.items()
+    )
     return "ome" if picture.channel_names or calibrated else "plain"
 
 
@@ -148,9 +155,8 @@ def _colours(picture: Picture) -> dict[str, Any]:
         options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": colormap}
     if samples > 1:
         extra = samples - {"rgb": 3, "cmyk": 4}.get(picture.colour, 1)
-        kinds = ["unspecified"] * (extra - picture.alpha) + [
-            "unassalpha"
-        ] * picture.alpha
+        kinds = ["unspecified"] * (extra - picture.alpha)
+        kinds += ["unassalpha"] * picture.alpha
         options["extrasamples"] = details.extrasamples or kinds or None
         options["planarconfig"] = "contig" if "XS" in picture.axes else "separate"
     return options

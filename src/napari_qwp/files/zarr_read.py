@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from napari_qwp.files.errors import Unsupported, reading
+from napari_qwp.files.errors import Unsupported, check_only_series, reading
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import MAX_LOADED_BYTES, in_blocks
 from napari_qwp.files.picture import Picture, parse_record
@@ -71,8 +71,10 @@ def read(path: Path, series: int | None = None) -> Picture:
     node = require("zarr", "A zarr store").open(path.absolute(), mode="r")
     attributes = dict(node.attrs)
     if hasattr(node, "shape"):
+        check_only_series(series)
         return _plain(ZarrDetails(path, {"": node}, attributes))
     if "multiscales" in ome_part(attributes):
+        check_only_series(series)
         multiscale = validate(attributes)
         arrays = {level.path: node[level.path] for level in multiscale.datasets}
         return _multiscale(ZarrDetails(path, arrays, attributes), multiscale)

@@ -15,7 +15,7 @@ from napari_qwp.files.blocks import store
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import in_blocks
-from napari_qwp.files.picture import Fill, Picture
+from napari_qwp.files.picture import Fill, Picture, name_axes, naming_notes
 from napari_qwp.files.stream import storage_chunks
 from napari_qwp.files.zarr_read import (
     COLOUR_FORMAT,
@@ -42,8 +42,12 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
     validate(_new_attributes(picture, _ome_axes(picture), 1))
     if picture.orientation != 1:
         raise Unsupported("zarr has no orientation tag; leave out --as-stored")
-    left_out = {"camera data (EXIF)": picture.exif, "look-up table": picture.palette}
-    return [
+    left_out = {
+        "camera data (EXIF)": picture.exif,
+        "look-up table": picture.palette,
+        "mark of premultiplied alpha": picture.premultiplied or None,
+    }
+    return naming_notes(_samples_as_channels(picture.axes)) + [
         f"its {name} is not copied to zarr"
         for name, value in left_out.items()
         if value is not None
@@ -135,17 +139,16 @@ def _lossless(array: Any) -> bool:
 
 def _ome_axes(picture: Picture) -> str:
     """Return the letter among TCZYX that each of the picture's axes takes."""
-    axes = picture.axes if "C" in picture.axes else picture.axes.replace("S", "C")
-    spare = [axis for axis in "CTZ" if axis not in axes]
-    backwards = (
-        spare.pop() if axis in "QI" and spare else axis for axis in reversed(axes)
-    )
-    axes = "".join(backwards)[::-1]
+    axes = name_axes(_samples_as_channels(picture.axes))
     if not set(axes) <= set(_TYPE_OF_AXIS) or len(set(axes)) < len(axes):
         raise Unsupported(
             f"OME-Zarr has the axes TCZYX and cannot hold {picture.axes}; write .tif"
         )
     return axes
+
+
+def _samples_as_channels(axes: str) -> str:
+    return axes if "C" in axes else axes.replace("S", "C")
 
 
 def _ome_order(axes: str) -> list[int]:
