@@ -49,7 +49,6 @@ def viewer(_window, qtbot):
     _window.window.main_menu.window().hide()
     for widget in list(_window.window.dock_widgets.values()):
         _window.window.remove_dock_widget(widget)
-        widget.deleteLater()
     QThreadPool.globalInstance().waitForDone()
     QApplication.processEvents()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

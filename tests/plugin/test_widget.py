@@ -150,7 +150,6 @@ def test_settings_are_remembered_until_defaults_are_restored(viewer, widget):
     widget.settings.numbers["mu"].value = "0.1"
     widget.settings.levels.value = "not yet valid"
     viewer.window.remove_dock_widget(widget)
-    widget.deleteLater()
     again = viewer.window.add_plugin_dock_widget("napari-qwp", "Inpaint")[1]
     assert again.settings.value() == Settings(quality="best", tuning=Tuning(mu=0.1))
     again.settings.restore.native.click()

@@ -151,6 +151,8 @@ class InpaintWidget(QScrollArea):
             self.views.close()
             self.live.stop()
             self.inputs.forget()
+            # Under PySide6 its own connections would keep it alive for ever.
+            self.deleteLater()
 
     def _on_layers(self, event: Any) -> None:
         if event.type == "removed" and not self.views.active:
