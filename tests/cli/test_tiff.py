@@ -237,6 +237,13 @@ def test_a_plain_stack_answers_to_either_letter(bench, letter, metadata):
         assert tiff.shaped_metadata[0]["napari_qwp"]["settings"]["stack_axis"] == 0
 
 
+def test_slices_that_were_saved_as_colours_can_be_a_stack(bench):
+    pixels = bench.pixels(3)
+    imwrite("in.tif", pixels, photometric="rgb", planarconfig="separate")
+    bench.ok("in.tif", "out.tif", "--stack-axis", 0)
+    assert_array_equal(imread("out.tif"), bench.filled(pixels, stack_axis=0))
+
+
 def test_unnamed_axes_get_the_same_names_in_both_ome_formats(bench):
     imwrite("in.tif", pixels := bench.pixels(5, 2))
     for name in "out.ome.tif", "out.ome.zarr":

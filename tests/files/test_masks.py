@@ -88,6 +88,7 @@ WAYS = {
         np.dstack([SOFT * ~BAR, SOFT * ~BAR, SOFT * ~BAR + DIM_BAR]),
         "differ in strength",
     ),
+    "nearly-black.png": (painted(255, ROWS > 5), "soft"),
     "nan-background.tif": (painted(1, np.nan, np.float32), "NaN is the background"),
     "nan-on-zero.tif": (painted(np.nan, 0, np.float32), "holds NaN"),
     "grey.jpg": (painted(255, 0), "JPEG"),
@@ -136,6 +137,12 @@ def test_a_label_of_one_pixel_is_kept(tmp_path):
     assert_array_equal(
         read_mask(save(tmp_path / "m.png", labels)).pixels, CLEAN | SPECK
     )
+
+
+def test_labels_that_cover_most_of_the_image_are_all_kept(tmp_path):
+    labels = (COLUMNS // 24 * 50).astype(np.uint8)
+    labels[COLUMNS > 90] = 255
+    assert_array_equal(read_mask(save(tmp_path / "m.png", labels)).pixels, labels > 0)
 
 
 def test_a_transparent_palette_entry_is_background(tmp_path):

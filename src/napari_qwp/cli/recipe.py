@@ -34,12 +34,15 @@ class Recipe:
     def settings_for(self, picture: Picture) -> Settings:
         """Return the settings with the two axes as numbers of this picture's axes."""
         channel = self.channel_axis
+        stack = _axis("stack_axis", self.stack_axis, picture)
         if channel is None:
-            channel = next((a for a in "SC" if picture.length(a) > 1), "none")
+            # Slices are often saved as colours by mistake; --stack-axis overrules that.
+            free = (a for a in "SC" if stack is None or a != picture.axes[stack])
+            channel = next((a for a in free if picture.length(a) > 1), "none")
         return replace(
             self.settings,
             channel_axis=_axis("channel_axis", channel, picture),
-            stack_axis=_axis("stack_axis", self.stack_axis, picture),
+            stack_axis=stack,
         )
 
     def details(self, image: Path, mask: Path | None) -> dict[str, Any]:

@@ -138,7 +138,9 @@ def _marked(
     top = _full_scale(level)
     brushed = painted or (high == top if top > _MAX_8_BIT else high > top / 2)
     brushed = brushed or _is_mostly_at_its_top(level[marked])
-    if brushed and _has_soft_edges(level, marked & (level <= high / 2)):
+    # A JPEG that was saved again as PNG may have a flat background just above black.
+    lifted = np.sum(marked & (level <= high * _JPEG_NOISE)) > np.sum(~marked)
+    if brushed and (lifted or _has_soft_edges(level, marked & (level <= high / 2))):
         return _above_half(level, 0, guesses)
     if marked.mean() > _MAX_MID_TONES and _has_soft_edges(level, marked):
         raise Unsupported(_A_PICTURE)
