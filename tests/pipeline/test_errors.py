@@ -61,6 +61,7 @@ def test_a_mask_grown_over_everything_is_refused():
         ({"workers": 0}, ValueError, "at least 1"),
         ({"channel_axis": 5}, ValueError, r"\(10, 12\)"),
         ({"stack_axis": 0}, ValueError, "axis of the plane"),
+        ({"cancel": True}, TypeError, "cancel must be a function"),
         ({"tuning": {"mu": 1}}, TypeError, "Tuning"),
         ({"tuning": Tuning(windows=(3, 3))}, ValueError, "each of the levels"),
     ],

@@ -5,6 +5,7 @@ import pytest
 from skimage import data
 
 from napari_qwp import inpaint
+from napari_qwp.pipeline import windows
 
 
 @pytest.fixture
@@ -82,3 +83,24 @@ def test_unlike_channels_keep_their_scales_and_do_not_bleed(photo, discs):
     result = inpaint(channels, mask, channel_axis=0)
     for filled, channel in zip(result, channels, strict=True):
         np.testing.assert_array_equal(filled, inpaint(channel, mask))
+
+
+@pytest.mark.parametrize("alike", [True, False])
+def test_a_hole_wider_than_a_tile_takes_only_from_a_like_slice(monkeypatch, rms, alike):
+    monkeypatch.setattr(windows, "TILE", 128)
+    scene = np.tile(data.camera()[160:224], 2).astype(float)
+    other = scene if alike else np.tile(data.brick()[:64], 2).astype(float)
+    stack = np.stack([2 * other + 500, scene])
+    mask = np.zeros(stack.shape, bool)
+    mask[1, :, 200:800] = True
+    joint, alone = (
+        inpaint(stack, mask, stack_axis=a, quality="fast") for a in (0, None)
+    )
+    ratio = rms(joint, stack, mask) / rms(alone, stack, mask)
+    assert ratio < (0.3 if alike else 1.03)
+
+
+def test_a_slice_lost_at_a_scene_cut_is_no_double_exposure():
+    first, second = data.brick()[:64, :64], data.grass()[:64, :64]
+    stack = np.stack([first, first * np.nan, second])
+    np.testing.assert_array_equal(inpaint(stack, stack_axis=0)[1], first)

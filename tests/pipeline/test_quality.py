@@ -110,3 +110,42 @@ def test_grain_is_as_rough_as_its_surroundings_and_follows_the_seed():
     assert [grainy[hole].std() for hole in holes] == pytest.approx([5, 10], rel=0.15)
     np.testing.assert_array_equal(inpaint(noisy, mask, grain=True), grainy)
     assert (inpaint(noisy, mask, grain=True, seed=1) != grainy)[mask].all()
+
+
+def test_denoising_does_not_smear_a_bright_bead(rms):
+    clean = np.full((96, 96), 100.0)
+    clean[40:42, 40:42] += 3000
+    result = inpaint(np.random.default_rng(0).normal(clean, 3), sigma=3)
+    assert abs(result - clean).max() < 0.02 * 3000
+    assert rms(result, clean) < 2
+
+
+def test_a_wide_hole_is_as_smooth_as_its_denoised_surroundings():
+    noisy = np.random.default_rng(0).normal(100, 10, (96, 96))
+    mask = np.pad(np.ones((24, 24), bool), 36)
+    result = inpaint(noisy, mask, sigma=10, grain=True)
+    assert result[mask].std() < 1.5 * result[~mask].std()
+
+
+@pytest.mark.parametrize("wild", [-3.4e38, 65535])
+def test_wild_values_away_from_a_hole_do_not_spoil_it(photo, rms, wild):
+    mask = np.zeros(photo.shape, bool)
+    mask[24:30, 60:120] = True
+    spoilt = photo.copy()
+    spoilt[:3] = wild
+    errors = [rms(inpaint(image, mask), photo, mask) for image in (spoilt, photo)]
+    assert errors[0] < 1.2 * errors[1]
+
+
+def test_grain_adds_no_colour_and_stays_in_range(discs):
+    grey = np.dstack([data.gravel()[:96, :96] / 255] * 3)
+    result = inpaint(grey, discs((96, 96), 10, 4), channel_axis=-1, grain=True)
+    assert np.ptp(result, axis=-1).max() < 1e-3
+    assert grey.min() <= result.min() <= result.max() <= grey.max()
+
+
+def test_unlike_channels_get_grain_of_their_own():
+    channels = np.random.default_rng(0).normal(size=(2, 96, 96))
+    mask = np.pad(np.ones((40, 40), bool), 28)
+    result = inpaint(channels, mask, channel_axis=0, grain=True)
+    assert abs(np.corrcoef(result[:, mask])[0, 1]) < 0.2

@@ -125,3 +125,12 @@ def test_filled_pixels_is_lazy_for_a_lazy_image(photo, discs, grow):
     result = filled_pixels(da.from_array(stack, (1, 25, 40)), mask, grow=grow)
     assert isinstance(result, da.Array)
     np.testing.assert_array_equal(result, filled_pixels(stack, mask, grow=grow))
+
+
+def test_blocks_of_one_plane_agree_on_its_noise(monkeypatch):
+    monkeypatch.setattr(lazy, "BLOCK_BYTES", 2**12)
+    image = np.random.default_rng(0).normal(100, np.linspace(3, 20, 2600), (16, 2600))
+    options = {"sigma": "auto", "quality": "fast"}
+    result = inpaint(da.from_array(image), **options)
+    assert result.numblocks[1] > 1
+    np.testing.assert_array_equal(result.compute(), inpaint(image, **options))

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 
 from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.inputs import as_image, as_mask
+from napari_qwp.pipeline.inputs import as_image, as_mask, check_callbacks
 from napari_qwp.pipeline.lazy import fill_lazily
 from napari_qwp.pipeline.progress import Progress
 from napari_qwp.pipeline.run import Chunk, fill_array
@@ -116,6 +116,7 @@ def inpaint(
         workers=workers,
         tuning=tuning,
     )
+    check_callbacks(progress=progress, cancel=cancel)
     image = as_image(image)
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
     mask = as_mask(mask, axes, lazy=isinstance(image, da.Array))

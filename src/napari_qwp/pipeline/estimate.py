@@ -1,17 +1,19 @@
 """Estimating the planes in one frame: scaling, grouping and solving them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from napari_qwp.pipeline.boxes import Box
+from napari_qwp.pipeline.absent import interpolate, nearest_slices, supply_remote
 from napari_qwp.pipeline.frame import Frame
 from napari_qwp.pipeline.guide import has_remote_pixels
 from napari_qwp.pipeline.intensity import LIMIT, Scale
-from napari_qwp.pipeline.scene import Member
+from napari_qwp.pipeline.scene import Member, Piece
+from napari_qwp.pipeline.source import cells_with
 from napari_qwp.solver.joint import detail_covariance, related_groups
 from napari_qwp.solver.restore import Solver
 from napari_qwp.solver.smooth import STEPS, STEPS_PER_RADIUS, Mask, smooth_fill
@@ -21,21 +23,16 @@ from napari_qwp.transform.lanes import Floats
 # correlate well without showing the same things, so channels need more.
 SLICE_LINK, CHANNEL_LINK = 0.4, 0.8
 
-# A plane in the user's units.
-Estimate = NDArray[np.float64]
+# The scale is fitted to the known pixels within this distance of a hole.
+NEAR = 14
 
 
-@dataclass(frozen=True)
-class Piece:
-    """What one plane holds in a box."""
+class Estimate(NamedTuple):
+    """A plane in the user's units."""
 
-    member: Member
-    values: NDArray[Any]
-    missing: Mask
-
-    def cut(self, box: Box) -> "Piece":
-        """Return a part of the piece."""
-        return replace(self, values=self.values[box], missing=self.missing[box])
+    values: NDArray[np.float64]
+    # The first channel of its slice that it was solved with, which may be itself.
+    kin: Member
 
 
 class _Start(NamedTuple):
@@ -60,31 +57,39 @@ class Estimator:
 
     def estimate(self, pieces: list[Piece], wanted: set[int]) -> dict[int, Estimate]:
         """Return estimates of at least the wanted pieces, by index."""
-        blank = {index for index, piece in enumerate(pieces) if piece.missing.all()}
-        seen = {p.member.channel for i, p in enumerate(pieces) if i not in blank}
-        lost = {index for index in blank if pieces[index].member.channel in seen}
+        pieces = [self._supply(piece, pieces) for piece in pieces]
+        lost = {
+            index: beside
+            for index, piece in enumerate(pieces)
+            if piece.missing.all()
+            and piece.member.guide.is_blank()
+            and (beside := nearest_slices(piece, pieces))
+        }
         kept = [index for index in range(len(pieces)) if index not in lost]
-        needed = [index in wanted or bool(lost & wanted) for index in kept]
-        solved = self._solve([self._start(pieces[index]) for index in kept], needed)
-        estimates = {kept[place]: plane for place, plane in solved.items()}
-        for index in lost & wanted:
-            member = pieces[index].member
-            neighbours = {
-                pieces[other].member.position: estimates[other]
-                for other in kept
-                if pieces[other].member.channel == member.channel
-            }
-            estimates[index] = _interpolate(neighbours, member.position)
+        needed = wanted.union(*(lost.get(index, ()) for index in wanted))
+        near = _near_holes(pieces)
+        starts = [self._start(pieces[index], near) for index in kept]
+        solved = self._solve(starts, [index in needed for index in kept])
+        estimates = {kept[place]: estimate for place, estimate in solved.items()}
+        for index in wanted & lost.keys():
+            planes = [estimates[other].values for other in lost[index]]
+            made_up = interpolate(planes, list(lost[index].values()))
+            estimates[index] = Estimate(made_up, pieces[index].member)
         return estimates
 
-    def _start(self, piece: Piece) -> _Start:
+    def _supply(self, piece: Piece, pieces: list[Piece]) -> Piece:
+        self.check()
+        stacked = pieces[0].member.position != pieces[-1].member.position
+        return supply_remote(piece, pieces, self.frame.inner) if stacked else piece
+
+    def _start(self, piece: Piece, near: Mask | bool) -> _Start:
         self.check()
         values, anchored = piece.values, ~piece.missing
         if has_remote_pixels(piece.missing):
             coarse, remote = piece.member.guide.read(self.frame.inner)
             values = np.where(anchored, values, coarse)
             anchored = anchored | remote if anchored.any() else ~anchored
-        scale = Scale.of(values[anchored])
+        scale = Scale.of(values[anchored & near])
         steps = min(STEPS_PER_RADIUS * max(self.solver.damage.radius, 2), STEPS)
         plane = smooth_fill(scale.apply(values, anchored), anchored, steps=steps)
         return _Start(
@@ -138,7 +143,11 @@ class Estimator:
             exact = ~start.piece.missing
             if start.noise:
                 exact &= abs(start.plane) >= LIMIT
-            estimates.append(np.where(exact, start.piece.values, estimate))
+            members = (other.piece.member for other in starts)
+            kin = next(m for m in members if m.position == start.piece.member.position)
+            estimates.append(
+                Estimate(np.where(exact, start.piece.values, estimate), kin)
+            )
         return estimates
 
 
@@ -150,10 +159,12 @@ def _links(starts: list[_Start]) -> Floats:
     return np.where(noisy == noisy[:, None], needed, np.inf)
 
 
-def _interpolate(slices: dict[int, Estimate], position: int) -> Estimate:
-    """Make up a slice from the nearest one on each side."""
-    before = max((p for p in slices if p < position), default=min(slices))
-    after = min((p for p in slices if p > position), default=max(slices))
-    share = (position - before) / (after - before) if after > before else 0
-    mixed = (1 - share) * slices[before] + share * slices[after]
-    return np.where(slices[before] == slices[after], slices[before], mixed)
+def _near_holes(pieces: list[Piece]) -> Mask | bool:
+    """Return the pixels that set the scale: all of them if any is denoised or lent."""
+    missing = pieces[0].missing
+    if (
+        any(p.member.sigma or not np.array_equal(p.missing, missing) for p in pieces)
+        or cells_with(missing).all()
+    ):
+        return True
+    return np.asarray(ndimage.maximum_filter(missing, 2 * NEAR + 1))

@@ -13,7 +13,7 @@ from scipy import ndimage
 from napari_qwp.pipeline.axes import Axes
 from napari_qwp.pipeline.boxes import whole
 from napari_qwp.pipeline.cancel import check_cancel
-from napari_qwp.pipeline.inputs import as_image, as_mask
+from napari_qwp.pipeline.inputs import as_image, as_mask, check_callbacks
 from napari_qwp.pipeline.progress import Meter, Progress
 from napari_qwp.pipeline.run import Chunk, fill_array
 from napari_qwp.pipeline.samples import Sample, draw_samples
@@ -64,6 +64,7 @@ def estimate_error(
     The estimate assumes that the damage fell at random. It is too low where the mask
     covers something unlike its surroundings, such as a whole cell or a saturated peak.
     """
+    check_callbacks(progress=progress, cancel=cancel)
     settings, image = Settings(**options), as_image(image)
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
     mask = as_mask(mask, axes, lazy=True)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.pipeline.estimate import Estimator, Piece
+from napari_qwp.pipeline.estimate import Estimator
 from napari_qwp.pipeline.frame import CONTEXT, MIRROR, REACH, Frame
 from napari_qwp.pipeline.grain import add_grain
 from napari_qwp.pipeline.intensity import to_dtype
-from napari_qwp.pipeline.scene import Member
+from napari_qwp.pipeline.scene import Member, Piece
 from napari_qwp.pipeline.team import Team
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
@@ -56,9 +56,10 @@ def fill_region(
     patches = []
     for index in changing:
         team.check()
-        piece, estimate = pieces[index], estimates[index]
+        piece, (estimate, kin) = pieces[index], estimates[index]
         if settings.grain:
-            key = settings.seed, *piece.member.source.index
+            # Channels of one picture share their grain, or it would be coloured.
+            key = settings.seed, *kin.source.index
             estimate = add_grain(estimate, piece.missing, frame.inner, key)
         patches.append(
             (piece.member, _patch(piece, estimate, within(box, frame.inner)))

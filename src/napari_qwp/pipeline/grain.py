@@ -39,7 +39,8 @@ def add_grain(
             wanted = np.minimum(wanted, MAX_STRENGTH * np.percentile(live, 25))
             lacking = np.sqrt(np.maximum(wanted**2 - present**2, 0))
             added += lacking * noise / abs(noise).mean()
-    return np.where(missing & (added != 0), scale.undo(plane + added), filled)
+    grainy = scale.undo(plane + added).clip(filled.min(), filled.max())
+    return np.where(missing & (added != 0), grainy, filled)
 
 
 def _band(plane: Floats, blurs: tuple[float, float]) -> Floats:

@@ -6,6 +6,8 @@ these values as known, so that neighbours agree.
 
 import threading
 from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +39,7 @@ class NoKnownPixelError(ValueError):
         return (
             f"{where} has no known pixel: all of it is masked, NaN or infinite. "
             "Check that the mask marks the damage and not the rest"
-            + (", or set stack_axis to fill it from its neighbours" if index else "")
+            + (". A lost slice needs stack_axis and a real one nearby" if index else "")
         )
 
 
@@ -46,26 +48,39 @@ def has_remote_pixels(missing: Mask) -> bool:
     return bool(_remote(cells_with(~missing)).any())
 
 
+class Cells(NamedTuple):
+    """A plane at the resolution of its cells, with the unknown ones filled."""
+
+    means: NDArray[np.float64]
+    known: Mask
+    remote: Mask
+
+
 class Guide:
     """The coarse fill of one plane, worked out when it is first asked for."""
 
     def __init__(self, source: Source, check: Callable[[], None]) -> None:
         self._source, self._check = source, check
         self._lock = threading.Lock()
-        self._cells: tuple[NDArray[np.float64], Mask] | None = None
+        self._cells: Cells | None = None
+        self.is_blank = cache(source.is_blank)
+
+    def cells(self) -> Cells:
+        """Return the coarse fill of the whole plane."""
+        with self._lock:
+            self._cells = self._cells or self._fill()
+        return self._cells
 
     def read(self, box: Box) -> tuple[NDArray[np.float64], Mask]:
         """Return the coarse fill in a box, and which of its pixels are remote."""
-        with self._lock:
-            self._cells = self._cells or self._fill()
-        means, remote = self._cells
+        means, _, remote = self.cells()
         rows, columns = (np.arange(side.start, side.stop) for side in box)
         grid = np.meshgrid(rows, columns, indexing="ij")
         centres = (np.array(grid) + 0.5) / CELL - 0.5
         smooth = ndimage.map_coordinates(means, centres, order=1, mode="nearest")
         return smooth, remote[np.ix_(rows // CELL, columns // CELL)]
 
-    def _fill(self) -> tuple[NDArray[np.float64], Mask]:
+    def _fill(self) -> Cells:
         shape = [-(-side.stop // CELL) for side in self._source.extent]
         means, known = np.zeros(shape), np.zeros(shape, bool)
         for box in pieces(self._source.extent, _PIECE, _PIECE):
@@ -82,7 +97,8 @@ class Guide:
             raise NoKnownPixelError(self._source.index)
         scale = Scale.of(means[known])
         smooth = smooth_fill(scale.apply(means, known), known, TENSION)
-        return scale.undo(smooth).clip(scale.lowest, scale.highest), _remote(known)
+        means = scale.undo(smooth).clip(scale.lowest, scale.highest)
+        return Cells(means, known, _remote(known))
 
 
 def _remote(known_cells: Mask) -> Mask:

@@ -1,4 +1,4 @@
-"""Checks on the arrays that users pass."""
+"""Checks on the arrays and callbacks that users pass."""
 
 import math
 from typing import Any
@@ -20,6 +20,13 @@ def as_mask(mask: Any, axes: Axes, *, lazy: bool) -> Any:
         mask = np.broadcast_to(False, [axes.shape[axis] for axis in axes.plane])
     aligned = axes.align_mask(_real_array("mask", mask))
     return aligned if lazy else np.asarray(aligned)
+
+
+def check_callbacks(**callbacks: object) -> None:
+    """Refuse a callback that cannot be called."""
+    for name, callback in callbacks.items():
+        if callback is not None and not callable(callback):
+            raise TypeError(f"{name} must be a function or None, not {callback!r}")
 
 
 def _real_array(name: str, given: Any) -> Any:

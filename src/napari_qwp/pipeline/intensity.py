@@ -47,7 +47,17 @@ class Scale:
         halves = np.where(known, values, 0).astype(np.float64) / 2
         with np.errstate(over="ignore"):
             scaled = (halves - self.half_black) / (self.half_span or 1) * SPAN
-        return np.asarray(scaled.clip(-LIMIT, LIMIT) * known, np.float32)
+        return np.asarray(scaled.clip(*self._bounds()) * known, np.float32)
+
+    def _bounds(self) -> tuple[float, float]:
+        """Return limits that spare the fitted values and tame any far past them."""
+        if not self.half_span:
+            return 0, 0
+        low, high = (
+            (end / 2 - self.half_black) / self.half_span
+            for end in (self.lowest, self.highest)
+        )
+        return max((low - 1) * SPAN, -LIMIT), min((high + 1) * SPAN, LIMIT)
 
     def undo(self, plane: Floats) -> NDArray[np.float64]:
         """Return a plane in the user's units."""

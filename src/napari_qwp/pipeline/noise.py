@@ -8,13 +8,15 @@ noise is independent of its own, so choosing by it does not favour low noise. Th
 of the cleanest coefficients, extrapolated to no leak at all, is the noise variance.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+# Returns the values in a box, and which of them are missing.
+Reader = Callable[[tuple[slice, slice]], tuple[NDArray[Any], NDArray[np.bool_]]]
 
 # Enough pixels to judge the texture by, and few enough for a quick eigenbasis.
 GROUP = 24
@@ -53,7 +55,12 @@ def noise_deviation(values: NDArray[Any], missing: NDArray[np.bool_]) -> float:
         The deviation in the plane's units, as it is in the smoothest parts that are
         not clipped. Zero if fewer than five pixels are known.
     """
-    groups = _groups(values, missing)
+    return sampled_deviation(values.shape, lambda box: (values[box], missing[box]))
+
+
+def sampled_deviation(shape: tuple[int, ...], read: Reader) -> float:
+    """Do as `noise_deviation`, reading only a few small boxes of the plane."""
+    groups = _groups(shape, read)
     if groups.shape[1] < MIN_PIXELS:
         return 0.0
     # Clipped highlights and padding hold one value, and say nothing of the noise.
@@ -69,10 +76,10 @@ def noise_deviation(values: NDArray[Any], missing: NDArray[np.bool_]) -> float:
     return float(unit * np.sqrt(_at_no_leak(*_cleanest(coefficients**2, gains))))
 
 
-def _groups(values: NDArray[Any], missing: NDArray[np.bool_]) -> Floats:
+def _groups(shape: tuple[int, ...], read: Reader) -> Floats:
     """Return (group, pixel, 3): the row, column and value of neighbouring pixels."""
     tiles, count = [], 0
-    for tile in _scattered_tiles(values, missing):
+    for tile in _scattered_tiles(shape, read):
         tiles.append(tile)
         count += len(tile)
         if count >= MAX_GROUPS * GROUP:
@@ -86,16 +93,14 @@ def _groups(values: NDArray[Any], missing: NDArray[np.bool_]) -> Floats:
     return pixels[: number * size].reshape(number, size, 3)
 
 
-def _scattered_tiles(
-    values: NDArray[Any], missing: NDArray[np.bool_]
-) -> Iterator[Floats]:
+def _scattered_tiles(shape: tuple[int, ...], read: Reader) -> Iterator[Floats]:
     """Yield each tile's known pixels, in an order that keeps neighbours together."""
-    down, across = (-(-length // TILE) for length in values.shape)
+    down, across = (-(-length // TILE) for length in shape)
     for number in np.random.default_rng(0).permutation(down * across):
         top, left = (TILE * index for index in divmod(number, across))
         area = np.s_[top : top + TILE, left : left + TILE]
-        tile = values[area]
-        rows, cols = np.nonzero(~missing[area] & np.isfinite(tile))
+        tile, missing = read(area)
+        rows, cols = np.nonzero(~missing & np.isfinite(tile))
         if not len(rows):
             continue
         # Back and forth along bands as high as a square group is wide.

@@ -130,8 +130,8 @@ class _Run:
                 if min(box_shape(part)) > 0:
                     original = source.values[within(part, self._extent)]
                     target[within(part, self._wanted)] = original
-        guide = Guide(self._chunk.whole_plane(source), check)
-        sigma = plane_sigma(source, self._settings, check)
+        plane = self._chunk.whole_plane(source)
+        guide, sigma = Guide(plane, check), plane_sigma(plane, self._settings, check)
         return Member(source, guide, place[-2], place[-1], sigma, target)
 
     def _scene_tasks(

@@ -1,17 +1,18 @@
 """The planes that may inform one another: the channels of neighbouring slices."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.pipeline.boxes import Box, box_shape, overlap
 from napari_qwp.pipeline.guide import Guide
-from napari_qwp.pipeline.noise import noise_deviation
+from napari_qwp.pipeline.noise import sampled_deviation
 from napari_qwp.pipeline.source import Source
 from napari_qwp.settings import Settings
+from napari_qwp.solver.smooth import Mask
 
 # Slices are filled this many at a time, with so many more on each side to look at.
 GROUP, NEIGHBOURS = 8, 2
@@ -28,6 +29,19 @@ class Member:
     sigma: float
     # Where its fill goes; None for a plane that is only looked at.
     target: NDArray[Any] | None
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What one plane holds in a box."""
+
+    member: Member
+    values: NDArray[Any]
+    missing: Mask
+
+    def cut(self, box: Box) -> "Piece":
+        """Return a part of the piece."""
+        return replace(self, values=self.values[box], missing=self.missing[box])
 
 
 def slice_groups(
@@ -50,11 +64,14 @@ def plane_sigma(source: Source, settings: Settings, check: Callable[[], None]) -
     """Return the noise to remove from a plane."""
     if settings.sigma != "auto":
         return settings.sigma
-    missing = []
-    for strip in source.strips():
+
+    def read(box: Box) -> tuple[NDArray[Any], Mask]:
         check()
-        missing.append(source.read(strip)[1])
-    return noise_deviation(source.values, np.concatenate(missing))
+        return source.read(overlap(box, source.extent))
+
+    return (
+        0.0 if source.is_blank() else sampled_deviation(box_shape(source.extent), read)
+    )
 
 
 def is_noisy(scene: Sequence[Member]) -> bool:

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from napari_qwp.solver.recipe import Pass
 from napari_qwp.solver.regression import fit_patch
@@ -33,6 +34,8 @@ _MARGIN = SEARCH // 2 + WIDTH
 # The share of known pixels under which a patch is skipped, and over which it is
 # fully trusted.
 MIN_SUPPORT, FULL_SUPPORT = 0.125, 0.5
+# The side of the window in which a prediction is held against noisy data.
+FIT_WINDOW = 5
 # Rows of patches go to the threads in strips of this height.
 _STRIP = 16
 # Halvings of the interval in which the distance of the last neighbour is sought.
@@ -68,10 +71,26 @@ def refine(
     weights = np.maximum(weights, np.float32(1e-20))
     # Deep in a hole the patches have few known pixels to go by, and the guide stands.
     trust = how.share * np.minimum(support / weights / FULL_SUPPORT, 1)
-    refined = guides[0] + trust * (totals / weights - guides[0])
+    predicted = totals / weights
+    if noise:
+        trust *= _fit(predicted - data[0], known[0], noise)
+    refined = guides[0] + trust * (predicted - guides[0])
     return np.asarray(
         refined if noise else np.where(known[0], data[0], refined), np.float32
     )
+
+
+def _fit(residual: Floats, known: Mask, noise: float) -> Floats:
+    """Return 1 where a prediction misses the data by no more than noise, else less.
+
+    A rare feature, such as a bead or a star, has no patches like it to be fitted from.
+    """
+    energy = ndimage.uniform_filter(
+        np.square(residual * known, dtype=float), FIT_WINDOW
+    )
+    share = ndimage.uniform_filter(known.astype(float), FIT_WINDOW)
+    allowed = noise**2 * np.maximum(share, FIT_WINDOW**-2)
+    return np.asarray((allowed / np.maximum(energy, allowed)) ** 2)
 
 
 @subroutine

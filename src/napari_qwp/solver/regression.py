@@ -98,7 +98,7 @@ def fit_patch(
         one = advance(alike, k * length)
         _add(one, patch, np.float32(-1), length)
         scatter += weights[k] * _dot(one, one, length)
-    ridge = np.float32(variance + MIN_RIDGE + RIDGE_SHARE * scatter / size)
+    ridge = np.float32(MIN_RIDGE + max(variance, RIDGE_SHARE * float(scatter) / size))
     # Conjugate gradients on the known pixels; the same steps extend to the others.
     norm = _dot(residual, residual, length)
     enough = np.float32(TOLERANCE**2) * norm

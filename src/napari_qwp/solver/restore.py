@@ -12,7 +12,7 @@ from napari_qwp.solver.joint import borrow_start, mix, partners, principal_axes,
 from napari_qwp.solver.patches import refine
 from napari_qwp.solver.presets import JOINT_PASS, Damage, choose_recipe
 from napari_qwp.solver.recipe import Pass
-from napari_qwp.solver.smooth import Mask
+from napari_qwp.solver.smooth import Mask, smooth_fill
 from napari_qwp.transform.lanes import Floats
 from napari_qwp.transform.tree import Runner
 
@@ -71,11 +71,12 @@ class Solver:
                 lambda: report(float(next(shares))),
             )
         if self.damage.radius >= MIN_RADIUS and not by_paper:
-            # With noise, the denoised pixels are the better measure of detail.
-            starts = np.where(known, planes, starts)
             for index in map(int, np.flatnonzero(~borrowing)):
                 report(1)
-                planes[index] = confine(planes[index], starts[index], known[index])
+                plane, seen = planes[index], known[index]
+                # A start made from noisy pixels would bring their noise back.
+                start = smooth_fill(plane, seen) if deviation else starts[index]
+                planes[index] = confine(plane, start, seen)
         return planes / gains
 
     def _refine(

@@ -1,0 +1,85 @@
+"""Lost slices, and holes too wide to bridge, which the stack's other slices supply."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.pipeline.boxes import Box
+from napari_qwp.pipeline.guide import Guide, has_remote_pixels
+from napari_qwp.pipeline.scene import Piece
+
+# A neighbour stands in for part of a plane if their coarse detail correlates this well.
+MIN_LIKENESS = 0.6
+# Under this correlation, the two sides of a lost slice belong to different scenes.
+SCENE_CUT = 0.2
+
+Plane = NDArray[np.float64]
+
+
+def nearest_slices(piece: Piece, pieces: list[Piece]) -> dict[int, int]:
+    """Return the distance, by index, of the nearest real slice on each side."""
+    member, nearest = piece.member, {}
+    for side in -1, 1:
+        others = sorted(
+            (side * (other.member.position - member.position), index)
+            for index, other in enumerate(pieces)
+            if other.member.channel == member.channel
+        )
+        for distance, index in others:
+            if distance > 0 and not pieces[index].member.guide.is_blank():
+                nearest[index] = distance
+                break
+    return nearest
+
+
+def interpolate(planes: list[Plane], distances: list[int]) -> Plane:
+    """Make up a lost slice from the estimates of the one or two beside it."""
+    before, after, share = planes[0], planes[-1], distances[0] / sum(distances)
+    if _correlation(before, after) < SCENE_CUT:
+        return before if share <= 0.5 else after
+    return np.where(before == after, before, (1 - share) * before + share * after)
+
+
+def supply_remote(piece: Piece, pieces: list[Piece], box: Box) -> Piece:
+    """Take the middle of a very wide hole from the slices beside it, if they match."""
+    guide = piece.member.guide
+    if not has_remote_pixels(piece.missing) or guide.is_blank():
+        return piece
+    values, weights = np.zeros((2, *piece.missing.shape))
+    for index, distance in nearest_slices(piece, pieces).items():
+        other = pieces[index]
+        if match := _match(guide, other.member.guide):
+            gain, offset = match
+            weight = ~other.missing / distance
+            weights += weight
+            mapped = gain * np.where(other.missing, 0, other.values) + offset
+            values += (mapped - values) * weight / np.where(weights, weights, 1)
+    supplied = (weights > 0) & guide.read(box)[1]
+    values = np.where(supplied, values, piece.values)
+    return replace(piece, values=values, missing=piece.missing & ~supplied)
+
+
+def _match(own: Guide, other: Guide) -> tuple[float, float] | None:
+    """Return the gain and offset between two planes, if their known parts match."""
+    mine, theirs = own.cells(), other.cells()
+    both = mine.known & theirs.known
+    pairs = both[1:] & both[:-1], both[:, 1:] & both[:, :-1]
+    own_steps, other_steps = (
+        np.concatenate([np.diff(means, axis=a)[pairs[a]] for a in (0, 1)])
+        for means in (mine.means, theirs.means)
+    )
+    if not (own_steps.any() and other_steps.any()):
+        return None
+    if _correlation(own_steps, other_steps) < MIN_LIKENESS:
+        return None
+    gain = abs(own_steps).mean() / abs(other_steps).mean()
+    return gain, float((mine.means - gain * theirs.means)[both].mean())
+
+
+def _correlation(first: Plane, second: Plane) -> float:
+    """Return the correlation of two arrays, or 1 if one of them is flat."""
+    scaled = [plane / (abs(plane).max() or 1) for plane in (first, second)]
+    first, second = (plane - plane.mean() for plane in scaled)
+    norm = np.sqrt((first**2).sum() * (second**2).sum())
+    return float((first * second).sum() / norm) if norm else 1.0
