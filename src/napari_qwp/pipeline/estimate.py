@@ -165,6 +165,7 @@ def _near_holes(pieces: list[Piece]) -> Mask | bool:
     if (
         any(p.member.sigma or not np.array_equal(p.missing, missing) for p in pieces)
         or cells_with(missing).all()
+        or not missing.any()
     ):
         return True
     return np.asarray(ndimage.maximum_filter(missing, 2 * NEAR + 1))
