@@ -49,9 +49,8 @@ def fill_region(
     damage = _damage([pieces[index].missing for index in changing], inside)
     frame = _frame(box, survey, settings, damage)
     pieces = [piece.cut(within(frame.inner, survey)) for piece in pieces]
-    estimator = Estimator(
-        frame, Solver(settings, damage, team.share), team.check, report
-    )
+    solver = Solver(settings, damage, within(box, frame.outer), team.share)
+    estimator = Estimator(frame, solver, team.check, report)
     estimates = estimator.estimate(pieces, set(changing))
     patches = []
     for index in changing:

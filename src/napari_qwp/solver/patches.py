@@ -6,6 +6,7 @@ regression. The model's errors differ from the packets', so a blend beats both.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,16 +43,43 @@ _STRIP = 16
 _BISECTIONS = 18
 
 
+class Observed(NamedTuple):
+    """Planes, which of their pixels were measured, and the deviation of the noise."""
+
+    data: Floats
+    known: Mask
+    noise: float
+
+
 def refine(
-    guides: Floats, data: Floats, known: Mask, noise: float, how: Pass, run: Runner
+    guides: Floats,
+    observed: Observed,
+    box: tuple[slice, slice],
+    how: Pass,
+    run: Runner,
 ) -> Floats:
-    """Return a better estimate of the first plane; any others lend it their pixels."""
+    """Return a better estimate of a box of the first plane; others lend it pixels."""
     margins = [(0, 0), (0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)]
-    planes = np.pad(np.stack([guides, data, known]), margins, "symmetric")
-    planes = np.ascontiguousarray(planes, np.float32)
-    tops = np.arange(_MARGIN - how.side // 2, _MARGIN + guides.shape[1], how.step)
+    planes = np.pad(
+        np.stack([guides, observed.data, observed.known]), margins, "symmetric"
+    )
+    around = (slice(side.start, side.stop + 2 * _MARGIN) for side in box)
+    planes = np.ascontiguousarray(planes[..., *around], np.float32)
+    totals, weights, support = _predict(planes, observed.noise, how, run)
+    guide, data, known = guides[0][box], observed.data[0][box], observed.known[0][box]
+    weights = np.maximum(weights, np.float32(1e-20))
+    # Deep in a hole the patches have few known pixels to go by, and the guide stands.
+    trust = how.share * np.minimum(support / weights / FULL_SUPPORT, 1)
+    predicted = totals / weights
+    trust *= _fit(predicted - data, known, observed.noise) if observed.noise else ~known
+    return np.asarray(guide + trust * (predicted - guide))
+
+
+def _predict(planes: Floats, noise: float, how: Pass, run: Runner) -> Floats:
+    """Return the sums of `_refine_rows` over all but the margin of the planes."""
+    tops = np.arange(_MARGIN - how.side // 2, planes.shape[2] - _MARGIN, how.step)
     strips = np.array_split(tops, max(1, len(tops) * how.step // _STRIP))
-    elements = (how.neighbours + 5) * (len(guides) * how.side**2 // WIDTH + 1)
+    elements = (how.neighbours + 5) * (planes.shape[1] * how.side**2 // WIDTH + 1)
     parts: dict[int, Floats] = {}
 
     def work(rows: NDArray[np.intp]) -> None:
@@ -67,17 +95,7 @@ def refine(
     sums = np.zeros_like(planes[:, 0])
     for top, part in sorted(parts.items()):
         sums[:, top : top + part.shape[1]] += part
-    totals, weights, support = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-    weights = np.maximum(weights, np.float32(1e-20))
-    # Deep in a hole the patches have few known pixels to go by, and the guide stands.
-    trust = how.share * np.minimum(support / weights / FULL_SUPPORT, 1)
-    predicted = totals / weights
-    if noise:
-        trust *= _fit(predicted - data[0], known[0], noise)
-    refined = guides[0] + trust * (predicted - guides[0])
-    return np.asarray(
-        refined if noise else np.where(known[0], data[0], refined), np.float32
-    )
+    return sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
 
 
 def _fit(residual: Floats, known: Mask, noise: float) -> Floats:

@@ -9,7 +9,7 @@ from napari_qwp.settings import Settings
 from napari_qwp.solver.envelope import MIN_RADIUS, confine
 from napari_qwp.solver.iteration import iterate
 from napari_qwp.solver.joint import borrow_start, mix, partners, principal_axes, unmix
-from napari_qwp.solver.patches import refine
+from napari_qwp.solver.patches import Observed, refine
 from napari_qwp.solver.presets import JOINT_PASS, Damage, choose_recipe
 from napari_qwp.solver.recipe import Pass
 from napari_qwp.solver.smooth import Mask, smooth_fill
@@ -26,6 +26,8 @@ class Solver:
 
     settings: Settings
     damage: Damage
+    # The part of the frame that is kept; the rest is context.
+    wanted: tuple[slice, slice]
     run: Runner
 
     def restore(
@@ -60,15 +62,10 @@ class Solver:
         if not deviation:
             planes = np.where(known, starts, planes)
         shares = iter(np.linspace(first, 1, len(recipe.passes) * len(planes) + 1)[1:])
+        observed = Observed(starts, known, deviation)
         for how in recipe.passes:
             planes = self._refine(
-                planes,
-                starts,
-                known,
-                deviation,
-                covariance,
-                how,
-                lambda: report(float(next(shares))),
+                planes, observed, covariance, how, lambda: report(float(next(shares)))
             )
         if self.damage.radius >= MIN_RADIUS and not by_paper:
             for index in map(int, np.flatnonzero(~borrowing)):
@@ -82,13 +79,12 @@ class Solver:
     def _refine(
         self,
         planes: Floats,
-        data: Floats,
-        known: Mask,
-        noise: float,
+        observed: Observed,
         covariance: Floats,
         how: Pass,
         plane_done: Callable[[], object],
     ) -> Floats:
+        data, known, noise = observed
         # Planes with different holes cannot be mixed; they lend one another pixels.
         same_holes = (known == known[0]).all()
         basis = principal_axes(covariance) if same_holes else None
@@ -96,8 +92,9 @@ class Solver:
         for index in range(len(guides)):
             some = [index, *([] if same_holes else partners(covariance, index))]
             own = JOINT_PASS if len(some) > 1 else how
-            guides[index] = refine(
-                guides[some], data[some], known[some], noise, own, self.run
+            seen = Observed(data[some], known[some], noise)
+            guides[index][self.wanted] = refine(
+                guides[some], seen, self.wanted, own, self.run
             )
             plane_done()
         return unmix(basis, guides)
