@@ -25,7 +25,8 @@ from napari_qwp.plugin import samples
 
 MAX_LAYERS = 7
 REPORTS = 10
-# Over the second half, once caches are full. One leaked result a run is 60 MB.
+# Growth counts after this many reports. One leaked result a run would then be 50 MB.
+SETTLING_REPORTS = 6
 MAX_GROWTH_MB = 30
 
 
@@ -151,11 +152,9 @@ def soak(runs, seed):
         )
     print(", ".join(f"{name} {count}" for name, count in user.counts.most_common()))
     user.viewer.close()
-    before, after = np.max(rows[: len(rows) // 2 + 1], axis=0), rows[-1]
+    before, after = np.max(rows[:SETTLING_REPORTS], axis=0), rows[-1]
     if after[0] - before[0] > MAX_GROWTH_MB:
-        faults.append(
-            f"Memory grew by {after[0] - before[0]:.0f} MB in the second half."
-        )
+        faults.append(f"Memory grew by {after[0] - before[0]:.0f} MB after settling.")
     if after[1] > before[1] or after[2] > before[2] + psutil.cpu_count():
         faults.append("Threads were leaked.")
     if after[3] > MAX_LAYERS:
