@@ -63,8 +63,8 @@ def refine(
     planes = np.pad(
         np.stack([guides, observed.data, observed.known]), margins, "symmetric"
     )
-    around = (slice(side.start, side.stop + 2 * _MARGIN) for side in box)
-    planes = np.ascontiguousarray(planes[..., *around], np.float32)
+    rows, columns = (slice(side.start, side.stop + 2 * _MARGIN) for side in box)
+    planes = np.ascontiguousarray(planes[..., rows, columns], np.float32)
     totals, weights, support = _predict(planes, observed.noise, how, run)
     guide, data, known = guides[0][box], observed.data[0][box], observed.known[0][box]
     weights = np.maximum(weights, np.float32(1e-20))
