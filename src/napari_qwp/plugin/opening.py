@@ -1,10 +1,11 @@
 """Opening files as the command line reads them: with their axes and channels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from napari.utils.notifications import show_info, show_warning
 
@@ -40,13 +41,32 @@ def open_files(viewer: Any, files: Sequence[str]) -> None:
             show_warning(str(error) if named else f"{file}: {explain(error)}")
 
 
+def read(path: Path, *, as_stored: bool = False) -> Picture:
+    """Open a file, with its palette looked up if it holds colours."""
+    picture = formats.read(path, as_stored=as_stored)
+    return picture if formats.holds_intensities(picture) else picture.in_colours()
+
+
+def with_channels(picture: Picture, channels: Mapping[int, da.Array]) -> da.Array:
+    """Return a file's pixels, with these arrays in place of some of its layers'."""
+    split, spatial, colour = _roles(picture)
+    order = split + spatial + colour
+    pixels = _only(picture.pixels, order)
+    old = list(pixels) if split else [pixels]
+    forms = {(part.shape, part.dtype) for part in (*old, *channels.values())}
+    if len(forms) > 1 or max(channels) >= len(old):
+        raise ValueError("the layers no longer fit their file")
+    new = [channels.get(place, part) for place, part in enumerate(old)]
+    pixels = (da.stack(new) if split else new[0]).transpose(np.argsort(order).tolist())
+    restored: da.Array = pixels.reshape(picture.shape)
+    return restored
+
+
 def _add_picture(viewer: Any, path: Path, name: str) -> tuple[Picture, Any] | None:
     """Add a layer for each channel; but leave a giant plane to a reader of pyramids."""
-    picture = formats.read(path)
+    picture = read(path)
     if picture.length("Y") * picture.length("X") > MAX_SHOWN_PIXELS:
         return None
-    if not formats.holds_intensities(picture):
-        picture = picture.in_colours()
     split, spatial, colour = _roles(picture)
     data = _only(picture.pixels, split + spatial + colour)
     if arrays.fits_in_memory(data):
@@ -66,8 +86,8 @@ def _add_picture(viewer: Any, path: Path, name: str) -> tuple[Picture, Any] | No
         options |= {"channel_axis": 0, "name": [f"{name} {end}" for end in endings]}
     added = viewer.add_image(data, **options)
     layers = added if split else [added]
-    for layer in layers:
-        origins.note_path(layer, path)
+    for channel, layer in enumerate(layers):
+        origins.note_path(layer, path, channel)
     return picture, layers[0]
 
 

@@ -24,11 +24,17 @@ class _Origin:
 # Kept beside the layers, so that their metadata stays plain and frees deleted sources.
 _origins: "weakref.WeakKeyDictionary[Any, _Origin]" = weakref.WeakKeyDictionary()
 _paths: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
+_channels: "weakref.WeakKeyDictionary[Any, int]" = weakref.WeakKeyDictionary()
 
 
-def note_path(layer: Any, path: Path) -> None:
+def note_path(layer: Any, path: Path, channel: int = 0) -> None:
     """Note the file of a layer that the plugin, and not napari, has read."""
-    _paths[layer] = str(path.absolute())
+    _paths[layer], _channels[layer] = str(path.absolute()), channel
+
+
+def channel_of(layer: Any) -> int | None:
+    """Return which of its file's channels a layer is, if the plugin has read it."""
+    return _channels.get(layer)
 
 
 def path_of(layer: Any) -> str | None:
@@ -49,6 +55,12 @@ def role_of(layer: Any) -> Role | None:
 def source_of(layer: Any) -> Any:
     """Return the layer that another was made from, if it still exists."""
     return _origins[layer].source() if layer in _origins else None
+
+
+def original_of(layer: Any) -> Any:
+    """Return the first layer in a chain of results, as far back as they exist."""
+    source = source_of(layer)
+    return layer if source is None else original_of(source)
 
 
 def run_of(layer: Any) -> object:

@@ -7,12 +7,14 @@ import numpy as np
 from psygnal import Signal
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from napari_qwp.files.formats import WRITERS
 from napari_qwp.plugin import arrays, layers, origins, snippets
-from napari_qwp.plugin.controls import button, column, row
+from napari_qwp.plugin.controls import button, column, halves, row
 from napari_qwp.plugin.geometry import View, with_slice_read
 from napari_qwp.plugin.inputs_panel import InputsPanel
 from napari_qwp.plugin.measures import difference
 from napari_qwp.plugin.runner import Runner
+from napari_qwp.plugin.saving import Export
 from napari_qwp.plugin.score_table import ScoreTable
 from napari_qwp.plugin.settings_panel import SettingsPanel
 
@@ -61,10 +63,15 @@ class ResultsPanel:
             "Copy the command line that applies these settings to files.",
             lambda: runner.attempt(self._copy_command),
         )
+        self.save = button(
+            "Save result…",
+            "Write the result to a file, with its settings, and with the pixel size "
+            "and other metadata of the file that it came from.",
+            lambda: runner.attempt(self._save),
+        )
         self.to_zarr = button(
             "Inpaint to zarr…",
-            "Write the result to disk piece by piece, for data larger than memory. "
-            "To save any other result, select it and use File > Save Selected Layers.",
+            "Write the result to disk piece by piece, for data larger than memory.",
             self._ask_for_store,
         )
         self.compare_box = column(
@@ -72,7 +79,9 @@ class ResultsPanel:
             row(self.difference, self.filled),
             self.scores.box,
         )
-        self.export_box = column(row(self.copy_python, self.copy_command), self.to_zarr)
+        self.export_box = column(
+            halves(self.save, self.to_zarr), halves(self.copy_python, self.copy_command)
+        )
 
     def result(self) -> Any:
         """Return the result to act on, if there is one."""
@@ -86,7 +95,7 @@ class ResultsPanel:
         """Enable the buttons that can act now."""
         for control in (self.both_methods, self.expected_error, self.to_zarr):
             control.enabled = can_run
-        for control in (self.difference, self.filled):
+        for control in (self.difference, self.filled, self.save):
             control.enabled = self.result() is not None and not self._runner.busy
 
     def _add_difference(self) -> None:
@@ -145,6 +154,22 @@ class ResultsPanel:
         if inputs.view.order != tuple(range(len(inputs.view.shape))):
             return f"Copied, but it fills the file's planes, not these: {command}"
         return f"Copied: {command}"
+
+    def _save(self) -> None:
+        export = Export.of(self._viewer, self.result())
+        name, _ = QFileDialog.getSaveFileName(
+            self.save.native,
+            "Save result",
+            str(export.suggested_path()),
+            f"Images ({' '.join(f'*{suffix}' for suffix in WRITERS)})",
+        )
+        if name:
+            self._runner.start(
+                "Saving",
+                lambda task: export.write(task, Path(name)),
+                str,
+                images=export.results,
+            )
 
     def _ask_for_store(self) -> None:
         name, _ = QFileDialog.getSaveFileName(

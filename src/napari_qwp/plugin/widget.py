@@ -98,7 +98,7 @@ class InpaintWidget(QScrollArea):
         for title, tooltip, box in (
             ("Find defects", "Mark a camera's faults automatically.", self.defects.box),
             ("Compare", "See how far to trust a fill.", self.results.compare_box),
-            ("Export", "Repeat this work outside the viewer.", self.results.export_box),
+            ("Export", "Save a result, or repeat the work.", self.results.export_box),
             ("Advanced", "The paper's free parameters.", self.settings.advanced),
         ):
             layout.addWidget(section(title, tooltip, box))
