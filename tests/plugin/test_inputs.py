@@ -247,3 +247,18 @@ def test_a_giant_plane_is_streamed_with_overviews(
     assert "Inpaint to zarr" in user.status
     (result,) = user.press(widget.results.to_zarr)
     assert result.data.shapes == ((6, 32, 40), (6, 8, 10))
+
+
+@pytest.mark.parametrize("mask_first", [False, True])
+@pytest.mark.parametrize("shape", [(16, 20), (3, 16, 20)])
+def test_a_mask_opened_as_an_image_is_not_taken_for_the_image(
+    viewer, widget, user, waves, shape, mask_first
+):
+    opened = [("cells", waves(*shape)), ("dust_mask", np.eye(16, 20, dtype=np.uint8))]
+    for name, data in opened[:: -1 if mask_first else 1]:
+        viewer.add_image(data, name=name)
+    assert widget.inputs.image.value.name == "cells"
+    assert "To use dust_mask as the mask" in user.hint
+    viewer.add_labels(viewer.layers.pop("dust_mask").data)
+    assert user.hint == ""
+    assert user.inpaint().metadata["napari_qwp_filled"][..., 5, 5].all()

@@ -44,7 +44,9 @@ class Inputs:
     def check(self, settings: Settings) -> None:
         """Raise a ValueError that says why these inputs cannot be inpainted."""
         if self.mask is None and settings.sigma == 0 and not self._may_hold_nan:
-            raise ValueError("Press New mask and paint over the damage.")
+            raise ValueError(
+                "Press New mask and paint over the damage, or use Find defects."
+            )
         if not (self.whole_stack or self.view.on_screen):
             raise ValueError("The sliders are outside this image. Move them onto it.")
 

@@ -11,6 +11,7 @@ from napari_qwp.plugin import origins
 from napari_qwp.plugin.controls import button, drop_down, offer, row
 from napari_qwp.plugin.geometry import View, grid_shape, same_grid
 from napari_qwp.plugin.inputs import Inputs, axis_name
+from napari_qwp.plugin.masks import is_mask_name
 from napari_qwp.plugin.placement import Placement
 
 
@@ -58,13 +59,12 @@ class InputsPanel:
             "can show what is missing.",
         )
         self._channels_row = row(self.all_channels)
-        self._label_row = row(self.selected_only)
         self.rows = [
             self.image,
             self._channels_row,
             self.mask,
             row(self.new_mask, self.new_slice_mask),
-            self._label_row,
+            row(self.selected_only),
             self.scope,
             self.neighbours,
         ]
@@ -82,6 +82,7 @@ class InputsPanel:
         """Start from the selected or topmost image, and a mask that suits it."""
         layers = self._viewer.layers
         own = [image for image in self._images() if origins.role_of(image) is None]
+        own = [image for image in own if not is_mask_name(image.name)] or own
         image = layers.selection.active
         if image not in own:
             image = own[-1] if own else None
@@ -100,8 +101,7 @@ class InputsPanel:
         for layer in layers:
             if layer in self._known or origins.role_of(layer) not in (None, "mask"):
                 continue
-            # A layer on the same grid is another channel, or a clean reference.
-            if isinstance(layer, Image) and not (image and same_grid(image, layer)):
+            if isinstance(layer, Image) and _takes_over(layer, image):
                 image, mask = layer, mask if image is None else None
             elif isinstance(layer, Labels) and mask is None:
                 mask = layer
@@ -123,7 +123,8 @@ class InputsPanel:
         for control in (self.scope, self.neighbours, self.new_slice_mask):
             control.visible = is_stack
         self.new_mask.enabled = image is not None
-        self._label_row.visible = self.mask.value is not None
+        # Not hidden: Inpaint would move from under the mouse when a mask is added.
+        self.selected_only.enabled = self.mask.value is not None
         channels = 0 if image is None else len(origins.channels_of(viewer, image))
         self.all_channels.text = f"All {channels} channels"
         self._channels_row.visible = channels > 1
@@ -163,6 +164,18 @@ class InputsPanel:
             stack_axis=axis if axis in view.stack_axes else None,
         )
 
+    def mask_advice(self) -> str:
+        """Say how to use a mask file that napari has opened as an image, if any."""
+        if self.mask.value is None:
+            for layer in reversed(self._images()):
+                other = layer is not self.image.value and not layer.rgb
+                if other and is_mask_name(layer.name):
+                    return (
+                        f"To use {layer.name} as the mask, right-click it in the "
+                        "layer list and choose Convert to Labels."
+                    )
+        return ""
+
     def forget(self) -> None:
         """Let go of the viewer's layers."""
         self._known = []
@@ -201,3 +214,13 @@ class InputsPanel:
         image = self.image.value
         self._offer_layers(image, self._mask_for(image, self.mask.value))
         self.changed.emit()
+
+
+def _takes_over(new: Any, chosen: Any) -> bool:
+    """Return whether a new Image layer is the one to work on from now on."""
+    if chosen is None:
+        return True
+    if is_mask_name(new.name) != is_mask_name(chosen.name):
+        return is_mask_name(chosen.name)
+    # A layer on the same grid is another channel, or a clean reference.
+    return not same_grid(chosen, new)

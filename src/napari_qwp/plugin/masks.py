@@ -1,6 +1,7 @@
 """New Labels layers that lie exactly over an image."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ from napari_qwp.plugin.style import mask_style, transforms_of
 
 # napari draws a Labels plane as one texture, and most graphics cards stop here.
 MAX_MASK_SIDE = 16384
+
+
+def is_mask_name(name: str) -> bool:
+    """Return whether a file's stem or a layer's name ends in the word "mask"."""
+    return bool(re.search(r"(^|[^a-z])mask\d*$", name, re.IGNORECASE))
 
 
 def blank_mask(view: View, *, per_slice: bool) -> Any:

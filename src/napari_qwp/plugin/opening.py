@@ -1,6 +1,5 @@
 """Opening files as the command line reads them: with their axes and channels."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,8 @@ from napari_qwp.files.masks import read_mask
 from napari_qwp.files.picture import Picture
 from napari_qwp.plugin import arrays, origins
 from napari_qwp.plugin.geometry import MAX_SHOWN_PIXELS
-from napari_qwp.plugin.masks import add_mask
+from napari_qwp.plugin.masks import add_mask, is_mask_name
 from napari_qwp.plugin.tasks import explain
-
-_MASK_NAME = re.compile(r"(^|[^a-z])mask\d*$", re.IGNORECASE)
 
 
 def open_files(viewer: Any, files: Sequence[str]) -> None:
@@ -27,7 +24,7 @@ def open_files(viewer: Any, files: Sequence[str]) -> None:
         path = Path(file)
         stem, suffix = formats.split_name(path)
         try:
-            if last is not None and suffix and _MASK_NAME.search(stem):
+            if last is not None and suffix and is_mask_name(stem):
                 _add_mask(viewer, path, stem, *last)
                 continue
             last = None

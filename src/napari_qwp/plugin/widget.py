@@ -183,6 +183,8 @@ class InpaintWidget(QScrollArea):
         except (TypeError, ValueError) as error:
             self.hint.say(explain(error), warn=True)
             can_run = False
+        if advice := self.inputs.mask_advice():
+            self.hint.say(advice, warn=True)
         self.warning.say(DENOISING * (self.settings.noise.value != "keep"), warn=True)
         self.inpaint.enabled = can_run
         self.results.enable(can_run=can_run)
