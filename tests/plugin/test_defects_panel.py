@@ -31,6 +31,7 @@ def test_lines_and_values_are_added_to_a_copy_of_the_mask(viewer, widget, user, 
     np.testing.assert_array_equal(mask.data, np.isin(noisy, (0, 777)) | painted.data)
     np.testing.assert_array_equal(painted.data, np.eye(64, 72))
     assert widget.inputs.mask.value is mask
+    assert "only its own slice" in user.status
 
 
 def test_a_fruitless_search_says_why(viewer, widget, user, noisy):

@@ -81,9 +81,13 @@ class DefectsPanel:
                 return "No defects of these kinds were found."
             image = inputs.sources[0]
             self._inputs.mask.value = add_mask(self._viewer, image, marks, "defects")
-            shared = " in every slice" if marks.shape != inputs.view.shape else ""
+            where = ""
+            if marks.shape != inputs.view.shape:
+                where = " in every slice"
+            elif inputs.view.stack_axes:
+                where = " in all, in a mask where a stroke changes only its own slice"
             return (
-                f"Marked {count:,} pixel{'' if count == 1 else 's'}{shared}. "
+                f"Marked {count:,} pixel{'' if count == 1 else 's'}{where}. "
                 "Paint or erase to correct them, then press Inpaint."
             )
 
