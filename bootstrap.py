@@ -64,6 +64,9 @@ def main(arguments):
         install_system_packages(missing_system_packages(virtual))
     install_project(GROUPS[task])
 
+    if task == "gui":
+        say(f"The command line is {programs() / 'napari-qwp'}")
+
     path = os.pathsep.join([str(programs()), os.environ.get("PATH", os.defpath)])
     variables = dict(os.environ, PATH=path)
     prefix = {"gui": ["napari-qwp", "gui"], "test": ["python", "-m", "pytest"]}

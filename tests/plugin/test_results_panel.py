@@ -103,3 +103,14 @@ def test_copied_command(viewer, widget, user, waves):
         "napari-qwp run IMAGE --mask MASK -o OUT "
         "--sigma auto --quality best --stack-axis z"
     )
+
+
+def test_the_copied_command_says_what_it_lacks(viewer, widget, user, waves):
+    viewer.add_image(waves(3, 16, 16))
+    user.press(widget.inputs.new_mask)
+    user.press(widget.results.copy_command)
+    assert "For MASK, save the mask layer" in user.status
+    assert "Unlike here" not in user.status
+    widget.inputs.scope.value, widget.inputs.selected_only.value = False, True
+    user.press(widget.results.copy_command)
+    assert "the command fills every slice and fills every label." in user.status

@@ -151,9 +151,8 @@ class ResultsPanel:
         inputs = self._inputs.value()
         command = snippets.command_for(inputs, self._settings.value())
         _copy(command)
-        if inputs.view.order != tuple(range(len(inputs.view.shape))):
-            return f"Copied, but it fills the file's planes, not these: {command}"
-        return f"Copied: {command}"
+        advice = " ".join(snippets.command_advice(self._viewer, inputs))
+        return f"Copied: {command}\n{advice}"
 
     def _save(self) -> None:
         export = Export.of(self._viewer, self.result())

@@ -72,6 +72,31 @@ def command_for(inputs: Inputs, settings: Settings) -> str:
     return f"{command} --stack-axis {letter}" if by_letter else command
 
 
+def command_advice(viewer: Any, inputs: Inputs) -> list[str]:
+    """Say what to put into the command, and where it departs from the viewer."""
+    image, mask, view = inputs.sources[0], inputs.mask, inputs.view
+    advice = [] if origins.path_of(image) else ["IMAGE is your file or folder."]
+    if mask is None:
+        advice.append("MASK is a mask file; for none, leave out --mask MASK.")
+    elif origins.path_of(mask):
+        advice.append("If you have painted on the mask, save it again first.")
+    else:
+        advice.append("For MASK, save the mask layer with File > Save Selected Layers.")
+    advice.append("OUT is the file or folder to write.")
+    departures = {
+        "fills the file's planes": view.order != tuple(range(len(view.shape))),
+        "fills every slice": not inputs.whole_stack,
+        "fills every channel": inputs.sources != origins.channels_of(viewer, image),
+        "fills every label": inputs.label is not None,
+        "needs a mask that matches the image pixel for pixel": (
+            inputs.placement is not None and not inputs.placement.exact
+        ),
+    }
+    if found := [text for text, applies in departures.items() if applies]:
+        advice.append(f"Unlike here, the command {' and '.join(found)}.")
+    return advice
+
+
 def _import_line(settings: Settings) -> str:
     return f"from napari_qwp import {'Tuning, ' if settings.tuning else ''}inpaint"
 
