@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_qwp import filled_pixels, inpaint
+from napari_qwp import Tuning, filled_pixels, inpaint
 
 DTYPES = [*"BbHhIiQqefdg?", ">u2", ">f4"]
 OPTIONS = st.fixed_dictionaries(
@@ -164,3 +164,11 @@ def test_a_plane_mask_serves_every_slice_and_each_is_filled_alone(photo, discs):
     result = inpaint(stack, mask)
     for index in range(2):
         np.testing.assert_array_equal(result[index, 0], inpaint(stack[index, 0], mask))
+
+
+@pytest.mark.parametrize("mu", [1e-300, 1e300])
+@pytest.mark.parametrize("sigma", [0, 1e-300, 1e300])
+def test_extreme_settings_give_finite_pixels(photo, mu, sigma):
+    image = photo[:32, :32]
+    result = inpaint(image, np.eye(32), sigma=sigma, tuning=Tuning(mu=mu))
+    assert image.min() <= result.min() <= result.max() <= image.max()

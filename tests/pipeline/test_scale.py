@@ -134,3 +134,10 @@ def test_blocks_of_one_plane_agree_on_its_noise(monkeypatch):
     result = inpaint(da.from_array(image), **options)
     assert result.numblocks[1] > 1
     np.testing.assert_array_equal(result.compute(), inpaint(image, **options))
+
+
+def test_a_broadcast_mask_is_not_spelt_out_for_a_huge_stack():
+    image = da.ones((4000, 4096, 4096), dtype=np.uint8, chunks=(1, -1, -1))
+    dust = np.zeros((4096, 4096), bool)
+    dust[100:104, 200:204] = True
+    assert inpaint(image, np.broadcast_to(dust, image.shape))[7].compute().all()

@@ -19,7 +19,13 @@ def as_mask(mask: Any, axes: Axes, *, lazy: bool) -> Any:
     if mask is None:
         mask = np.broadcast_to(False, [axes.shape[axis] for axis in axes.plane])
     aligned = axes.align_mask(_real_array("mask", mask))
-    return aligned if lazy else np.asarray(aligned)
+    if isinstance(aligned, da.Array):
+        return aligned if lazy else np.asarray(aligned)
+    # A mask that is already broadcast must never be spelt out: it could be huge.
+    repeated = [
+        not step and a not in axes.plane for a, step in enumerate(aligned.strides)
+    ]
+    return aligned[tuple(slice(1 if once else None) for once in repeated)]
 
 
 def check_callbacks(**callbacks: object) -> None:

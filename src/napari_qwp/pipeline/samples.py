@@ -47,23 +47,17 @@ def draw_samples(
     def draw(number: int) -> Sample | None:
         *outer, position, piece = map(int, np.unravel_index(number, grid))
         box = boxes[piece]
-        missing = np.asarray(
-            read(outer, slice(position, position + 1), box)[1].any((0, 1))
-        )
+        _, missing = read(outer, slice(position, position + 1), box)
         if not missing.any():
             return None
         rows, columns = (
-            slice(side.start + int(used[0]), side.start + int(used[-1]) + 1)
-            for side, used in zip(
-                box, (np.flatnonzero(missing.any(a)) for a in (1, 0)), strict=True
-            )
+            slice(side.start + int(used.min()), side.start + int(used.max()) + 1)
+            for side, used in zip(box, np.nonzero(missing)[2:], strict=True)
         )
         first = max(position - NEIGHBOURS, 0)
         around = overlap(widen((rows, columns), MARGIN), plane)
-        return Sample(
-            *read(outer, slice(first, position + NEIGHBOURS + 1), around),
-            position - first,
-        )
+        values, missing = read(outer, slice(first, position + NEIGHBOURS + 1), around)
+        return Sample(values, missing, position - first)
 
     order = np.random.default_rng(0).permutation(np.prod(grid))
     return filter(None, map(draw, order))

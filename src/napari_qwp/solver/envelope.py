@@ -43,10 +43,8 @@ def _limit(values: Floats, limit: Floats) -> Floats:
 def _nearby(detail: Floats, known: Mask) -> Floats:
     """Return the mean size of the known detail nearby, carried across holes."""
     sums, counts = (
-        ndimage.uniform_filter(array.astype(np.float32), BLOCK * BLOCKS)[
-            ::BLOCK, ::BLOCK
-        ]
-        for array in (abs(detail) * known, known)
+        ndimage.uniform_filter(array, BLOCK * BLOCKS)[::BLOCK, ::BLOCK]
+        for array in (abs(detail) * known, known.astype(np.float32))
     )
     seen = counts > 0.25 * counts.max()
     # On a log scale, a calm side of a hole holds its own against a busy one.

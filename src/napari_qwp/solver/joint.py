@@ -61,7 +61,9 @@ def principal_axes(covariance: Floats) -> Floats | None:
 def mix(basis: Floats | None, planes: Floats) -> Floats:
     """Return the mixtures of the planes that the rows of a basis describe."""
     # Not matmul: BLAS would start threads of its own.
-    return planes if basis is None else np.einsum("ij,jrc->irc", basis, planes)
+    if basis is None:
+        return planes
+    return np.asarray(np.einsum("ij,jrc->irc", basis, planes, order="C"))
 
 
 def unmix(basis: Floats | None, mixtures: Floats) -> Floats:

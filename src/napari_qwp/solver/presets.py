@@ -30,6 +30,8 @@ JOINT_PASS = Pass(side=4, step=2, neighbours=400, share=0.6)
 FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD = 200.0, 110.0
 # The last threshold without noise. For M2, this and NOISE_THRESHOLD are μ times it.
 LAST_THRESHOLD = {"m1": 2.0, "m2": 0.5}
+# A tiny μ must not push the square of a threshold out of float32.
+MAX_THRESHOLD = 1e6
 # From this deviation up, the values for noisy data apply in full.
 CLEAR_NOISE = 5.0
 # A small μ holds to exact data; noisy data must be let go of.
@@ -80,10 +82,8 @@ def choose_packets(settings: Settings, damage: Damage, noise: float = 0) -> Pack
 def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
     """Return the recipe for these holes and noise of this deviation."""
     method, tuning = settings.method, settings.tuning or Tuning()
-    packets, passes = (
-        choose_packets(settings, damage, noise),
-        PASSES.get(settings.quality, ()),
-    )
+    packets = choose_packets(settings, damage, noise)
+    passes = PASSES.get(settings.quality, ())
     if noise:
         # Each further pass meets the same noise again, and so counts for less.
         passes = tuple(p._replace(share=p.share / 2**k) for k, p in enumerate(passes))
@@ -97,7 +97,7 @@ def choose_recipe(settings: Settings, damage: Damage, noise: float) -> Recipe:
     for_noise = NOISE_THRESHOLD[method] * (noise / REFERENCE_NOISE) ** NOISE_POWER
     last = max(LAST_THRESHOLD[method], for_noise * (1 - damage.share) ** KNOWN_POWER)
     if method == "m2":
-        last /= mu
+        last = min(last / mu, MAX_THRESHOLD)
     first = max(_between(FIRST_THRESHOLD, FIRST_NOISY_THRESHOLD, noise), 2 * last)
     count = ITERATIONS[settings.quality][damage.radius >= THIN]
     if noise >= CLEAR_NOISE:
