@@ -64,3 +64,11 @@ def test_it_reports_progress_and_can_be_cancelled(photo, discs):
             cancel=lambda: bool(calls) and calls[-1] > 0.2,
         )
     assert 0.2 < calls[-1] < 0.4
+
+
+def test_slices_count_by_how_much_they_lack(discs):
+    stack = np.random.default_rng(0).normal(size=(30, 48, 48))
+    stack[17] *= 100
+    mask = np.zeros(stack.shape, bool)
+    mask[:, 5, 5], mask[17] = True, discs((48, 48), 4, 6)
+    assert estimate_error(stack, mask, quality="fast") == pytest.approx(100, rel=0.3)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,13 @@ from napari_qwp.pipeline.cancel import check_cancel
 from napari_qwp.pipeline.inputs import as_image, as_mask, check_callbacks
 from napari_qwp.pipeline.progress import Meter, Progress
 from napari_qwp.pipeline.run import Chunk, fill_array
-from napari_qwp.pipeline.samples import Sample, draw_samples
+from napari_qwp.pipeline.samples import Sample, Sampler
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.smooth import Mask
 
-# Trials in all, and the most pieces of the image that they are spread over. One hole
-# on an edge can outweigh all the others, so a single trial says little.
-TRIALS, MAX_SAMPLES = 8, 4
+# One hole on an edge can outweigh all the others, so a single trial says little.
+TRIALS = 8
 # A moved hole clears the real one by this much, for holes up to this radius.
 CLEARANCE, MAX_RADIUS = 2, 45
 # Hiding more of the known pixels than this would make the test harder than the task.
@@ -68,23 +67,20 @@ def estimate_error(
     settings, image = Settings(**options), as_image(image)
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
     mask = as_mask(mask, axes, lazy=True)
-    damaged = draw_samples(
-        image, mask, axes, settings.grow, lambda: check_cancel(cancel)
-    )
-    first = next(damaged, None)
-    if first is None:
+    sampler = Sampler(image, mask, axes, settings.grow, lambda: check_cancel(cancel))
+    samples = sampler.draw(TRIALS)
+    if not samples:
         return 0.0
-    testable = (s for s in chain([first], damaged) if any(_trials(s, TRIALS)))
-    samples = list(islice(testable, MAX_SAMPLES))
-    trials = [trial for s in samples for trial in _trials(s, TRIALS // len(samples))]
+    trials = [
+        t for n, sample in enumerate(samples) for t in _trials(sample, n / TRIALS)
+    ]
     if not trials:
         raise ValueError("too few pixels near the holes are known to test the fill on")
     settings = replace(settings, stack_axis=0, channel_axis=1, grow=0, grain=False)
     meter = Meter(len(trials), progress)
     errors = [trial.error(settings, meter.part(1), cancel) for trial in trials]
     meter.finish()
-    sizes = [trial.sample.missing[trial.sample.drawn].sum() for trial in trials]
-    return _rms(np.array(errors), sizes)
+    return _rms(np.array(errors))
 
 
 @dataclass(frozen=True)
@@ -110,13 +106,13 @@ class _Trial:
         return _rms(filled[hidden].astype(float) - values[hidden])
 
 
-def _rms(values: NDArray[np.float64], weights: list[int] | None = None) -> float:
+def _rms(values: NDArray[np.float64]) -> float:
     # Squares of very large or small intensities would leave the range of floats.
     unit = float(abs(values).max()) or 1.0
-    return unit * math.sqrt(np.average((values / unit) ** 2, weights=weights))
+    return unit * math.sqrt(np.mean((values / unit) ** 2))
 
 
-def _trials(sample: Sample, count: int) -> Iterator[_Trial]:
+def _trials(sample: Sample, turn: float) -> Iterator[_Trial]:
     """Yield trials that hide the holes of the drawn slice, each moved another way."""
     missing, holes = sample.missing, sample.missing[sample.drawn]
     if holes.all():
@@ -124,7 +120,7 @@ def _trials(sample: Sample, count: int) -> Iterator[_Trial]:
     else:
         # Slices with the same holes must lose the same pixels, or they give them away.
         alike = (missing & holes).sum(axis=(1, 2, 3), keepdims=True) > holes.sum() / 2
-        candidates = (moved & alike for moved in _moved(holes, count))
+        candidates = (moved & alike for moved in _moved(holes, sample.draws, turn))
     for candidate in candidates:
         hidden = candidate & ~missing
         left = ~(missing | hidden)
@@ -134,14 +130,16 @@ def _trials(sample: Sample, count: int) -> Iterator[_Trial]:
 
 def _whole_slices(sample: Sample) -> Iterator[Mask]:
     positions = np.arange(len(sample.missing))[:, None, None, None]
-    return (positions == sample.drawn + side for side in (-1, 1))
+    beside = [p for p in (sample.drawn - 1, sample.drawn + 1) if p in positions]
+    return (positions == position for position in islice(cycle(beside), sample.draws))
 
 
-def _moved(holes: Mask, count: int) -> Iterator[Mask]:
+def _moved(holes: Mask, count: int, turn: float) -> Iterator[Mask]:
     anywhere, rng = np.asarray(holes.any(axis=0)), np.random.default_rng(0)
     distance = 2 * hole_radius(anywhere, whole(holes.shape), MAX_RADIUS) + CLEARANCE
-    for turn in range(count):
-        angle = math.tau * (turn + 0.3) / count
+    for step in range(count):
+        # Off the axes, or a scan line would be moved onto itself.
+        angle = math.tau * (turn + step / count + 0.3 / TRIALS)
         shift = [round(distance * part(angle)) for part in (math.sin, math.cos)]
         moved = np.roll(holes, shift, axis=(1, 2)) & ~holes
         parts, number = ndimage.label(moved.any(axis=0))

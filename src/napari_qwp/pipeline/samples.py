@@ -1,8 +1,10 @@
 """A few damaged pieces of an image, which stand for all of it at a bounded cost."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -14,8 +16,10 @@ from napari_qwp.pipeline.masks import filled_pixels
 from napari_qwp.pipeline.scene import NEIGHBOURS
 from napari_qwp.solver.smooth import Mask
 
-# Pieces are drawn from a grid of this side, and cut down to their damage and a margin.
+# Pieces come from a grid of this side, and are cut down to their damage and a margin.
 SIDE, MARGIN = 512, 96
+# They are drawn from at most this many damaged ones, which bounds the reading.
+MAX_CANDIDATES = 256
 
 
 @dataclass(frozen=True)
@@ -25,39 +29,69 @@ class Sample:
     values: NDArray[Any]
     missing: Mask
     drawn: int
+    # How many times it was drawn.
+    draws: int
 
 
-def draw_samples(
-    image: Any, mask: Any, axes: Axes, grow: int, check: Callable[[], None]
-) -> Iterator[Sample]:
-    """Yield damaged pieces in a seeded order. The mask has the image's axes."""
-    images = axes.arrange(image)
-    broadcast = da.broadcast_to if isinstance(mask, da.Array) else np.broadcast_to
-    masks = axes.arrange(broadcast(mask, image.shape))
-    plane = whole(images.shape)
-    boxes = list(pieces(plane, SIDE, SIDE))
-    grid = (*images.shape[:-3], len(boxes))
+class _Candidate(NamedTuple):
+    outer: tuple[int, ...]
+    position: int
+    box: Box
+    weight: float
 
-    def read(outer: list[int], slices: slice, box: Box) -> tuple[NDArray[Any], Mask]:
-        check()
-        where = (*outer, slices, slice(None), *box)
-        values = np.asarray(images[where])
-        return values, filled_pixels(values, np.asarray(masks[where]), grow=grow)
 
-    def draw(number: int) -> Sample | None:
-        *outer, position, piece = map(int, np.unravel_index(number, grid))
-        box = boxes[piece]
-        _, missing = read(outer, slice(position, position + 1), box)
-        if not missing.any():
-            return None
-        rows, columns = (
-            slice(side.start + int(used.min()), side.start + int(used.max()) + 1)
-            for side, used in zip(box, np.nonzero(missing)[2:], strict=True)
-        )
+class Sampler:
+    """Draws pieces of an image, given a mask with the image's axes."""
+
+    def __init__(
+        self, image: Any, mask: Any, axes: Axes, grow: int, check: Callable[[], None]
+    ) -> None:
+        broadcast = da.broadcast_to if isinstance(mask, da.Array) else np.broadcast_to
+        self._images = axes.arrange(image)
+        self._masks = axes.arrange(broadcast(mask, image.shape))
+        self._grow, self._check = grow, check
+
+    def draw(self, count: int) -> list[Sample]:
+        """Draw so many times, in proportion to the pixels that each piece lacks."""
+        candidates = list(islice(self._candidates(), MAX_CANDIDATES))
+        if not candidates:
+            return []
+        ends = np.cumsum([candidate.weight for candidate in candidates])
+        drawn = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
+        return [self._sample(candidates[i], n) for i, n in Counter(drawn).items()]
+
+    def _candidates(self) -> Iterator[_Candidate]:
+        *leading, slices = self._images.shape[:-3]
+        boxes = list(pieces(whole(self._images.shape), SIDE, SIDE))
+        grid = *leading, slices, len(boxes)
+        for number in np.random.default_rng(0).permutation(np.prod(grid)):
+            *outer, position, piece = map(int, np.unravel_index(number, grid))
+            _, missing = self._read(tuple(outer), position, position + 1, boxes[piece])
+            if missing.any():
+                rows, columns = (
+                    slice(
+                        side.start + int(used.min()), side.start + int(used.max()) + 1
+                    )
+                    for side, used in zip(
+                        boxes[piece], np.nonzero(missing)[2:], strict=True
+                    )
+                )
+                # The middle of a huge hole has nothing to test on; its rim does.
+                void = slices == 1 and missing.all()
+                weight = 1e-9 if void else float(np.count_nonzero(missing))
+                yield _Candidate(tuple(outer), position, (rows, columns), weight)
+
+    def _sample(self, candidate: _Candidate, draws: int) -> Sample:
+        outer, position, box, _ = candidate
         first = max(position - NEIGHBOURS, 0)
-        around = overlap(widen((rows, columns), MARGIN), plane)
-        values, missing = read(outer, slice(first, position + NEIGHBOURS + 1), around)
-        return Sample(values, missing, position - first)
+        around = overlap(widen(box, MARGIN), whole(self._images.shape))
+        values, missing = self._read(outer, first, position + NEIGHBOURS + 1, around)
+        return Sample(values, missing, position - first, draws)
 
-    order = np.random.default_rng(0).permutation(np.prod(grid))
-    return filter(None, map(draw, order))
+    def _read(
+        self, outer: tuple[int, ...], first: int, stop: int, box: Box
+    ) -> tuple[NDArray[Any], Mask]:
+        self._check()
+        where = (*outer, slice(first, stop), slice(None), *box)
+        values, mask = np.asarray(self._images[where]), np.asarray(self._masks[where])
+        return values, filled_pixels(values, mask, grow=self._grow)
