@@ -11,9 +11,13 @@ import napari_qwp
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text("utf-8")]
+DOCTESTED = [
+    name for name in napari_qwp.__all__ if ">>>" in getattr(napari_qwp, name).__doc__
+]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_a_page_s_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -29,7 +33,7 @@ def test_a_page_s_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", napari_qwp.__all__)
+@pytest.mark.parametrize("name", DOCTESTED)
 def test_docstring_examples_hold(name):
     text = getattr(napari_qwp, name).__doc__
     examples = doctest.DocTestParser().get_doctest(
