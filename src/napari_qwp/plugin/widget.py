@@ -122,8 +122,10 @@ class InpaintWidget(QScrollArea):
         # Closing the window destroys the widget, after which Qt calls no method of it.
         self._on_destroyed = lambda: self._stop_working()
         self.destroyed.connect(self._on_destroyed)
+        # To disconnect a method, napari would inspect the widget, destroyed or not.
+        self._on_list_event = lambda event: self._on_layers(event)
         for emitter in self._list_events():
-            emitter.connect(self._on_layers)
+            emitter.connect(self._on_list_event)
         self._viewer_watch.follow(
             events_of([viewer.dims], "point", "order", "ndisplay", "axis_labels")
             + events_of([viewer.layers.selection], "active")
@@ -137,7 +139,7 @@ class InpaintWidget(QScrollArea):
         """Stop without touching a layer, since the canvas may be gone already."""
         self._closed, self._last_active = True, None
         for emitter in self._list_events():
-            emitter.disconnect(self._on_layers)
+            emitter.disconnect(self._on_list_event)
         self._viewer_watch.stop()
         self._layer_watch.stop()
         self.runner.cancel()
