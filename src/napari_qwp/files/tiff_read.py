@@ -78,8 +78,8 @@ def read(path: Path, series: int | None = None) -> Picture:
         check_size(tiff.pages.first.shape, 1)
         if series is None and _was_appended_to(tiff):
             with TiffFile(path, is_shaped=False) as stack:
-                return _picture(stack, _choose(stack.series, None))
-        return _picture(tiff, _choose(tiff.series, series))
+                return _picture(stack, _choose(list(stack.series), None))
+        return _picture(tiff, _choose(list(tiff.series), series))
 
 
 def _was_appended_to(tiff: TiffFile) -> bool:

@@ -143,6 +143,6 @@ def _moved(holes: Mask, count: int, turn: float) -> Iterator[Mask]:
         shift = [round(distance * part(angle)) for part in (math.sin, math.cos)]
         moved = np.roll(holes, shift, axis=(1, 2)) & ~holes
         parts, number = ndimage.label(moved.any(axis=0))
-        allowed = MAX_HIDDEN_SHARE * np.count_nonzero(~holes) / max(moved.sum(), 1)
+        allowed = MAX_HIDDEN_SHARE * np.count_nonzero(~holes) / max(int(moved.sum()), 1)
         kept = rng.permutation(number) < allowed * number
         yield moved & np.append(False, kept)[parts]
