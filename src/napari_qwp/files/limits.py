@@ -70,7 +70,7 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
         raise Unsupported(f"it holds no image: its shape is {tuple(shape)}")
     nbytes, planes = (
         math.prod(shape) * itemsize,
-        math.prod(shape[: _plane_start(shape)]),
+        math.prod(shape[: plane_start(shape)]),
     )
     if nbytes > MAX_IMAGE_BYTES or planes > MAX_PLANES:
         raise Unsupported(
@@ -88,7 +88,7 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
     advice = "save it with smaller tiles or chunks"
     check_memory("one stored piece", block, itemsize, advice)
     # The plane comes first: a block that spans it needs no margin from its neighbours.
-    plane = _plane_start(source.shape)
+    plane = plane_start(source.shape)
     slab = min(
         BLOCK_BYTES * math.prod(block[:plane]), available_memory() // SLAB_COPIES
     )
@@ -105,7 +105,7 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
     return array
 
 
-def _plane_start(shape: Sequence[int]) -> int:
+def plane_start(shape: Sequence[int]) -> int:
     """Return the axis of the rows, taking a short last axis as colour."""
     return len(shape) - (3 if len(shape) > 2 and shape[-1] <= 4 else 2)
 

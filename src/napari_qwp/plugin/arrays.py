@@ -7,11 +7,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from napari_qwp.files.blocks import store
 from napari_qwp.files.extras import require
+from napari_qwp.files.limits import available_memory, plane_start
 
 Window = tuple[slice, ...]
 Cancel = Callable[[], bool]
@@ -56,7 +56,7 @@ def relative(window: Window, outer: Window) -> Window:
 def fits_in_memory(data: Any, window: Window = ()) -> bool:
     """Return whether a window of an array may be worked on as a whole."""
     pixels = math.prod((*shape_of(window), *data.shape[len(window) :]))
-    limit = psutil.virtual_memory().available * MEMORY_SHARE
+    limit = available_memory() * MEMORY_SHARE
     if not in_memory(data):
         limit = min(limit, MAX_LOADED_BYTES)
     return bool(pixels * np.dtype(data.dtype).itemsize <= limit)
@@ -68,9 +68,8 @@ def lazy(data: Any, chunks: Any = None) -> da.Array:
         return data
     stored = getattr(data, "chunks", None)
     if chunks is None and stored is None:
-        # Where the last axis holds colours, it is far shorter than a chunk's side.
-        plane_axes = 3 if len(data.shape) > 2 and data.shape[-1] <= 4 else 2
-        chunks = (1,) * (len(data.shape) - plane_axes) + (CHUNK_SIDE,) * plane_axes
+        outer = plane_start(data.shape)
+        chunks = (1,) * outer + (CHUNK_SIDE,) * (len(data.shape) - outer)
     array: da.Array = da.from_array(
         _Reader(data),
         chunks=chunks or stored,
