@@ -55,7 +55,7 @@ def supply_remote(piece: Piece, pieces: list[Piece], box: Box) -> Piece:
             weights += weight
             mapped = gain * np.where(other.missing, 0, other.values) + offset
             values += (mapped - values) * weight / np.where(weights, weights, 1)
-    supplied = (weights > 0) & guide.read(box)[1]
+    supplied = (weights > 0) & guide.remote(box)
     values = np.where(supplied, values, piece.values)
     return replace(piece, values=values, missing=piece.missing & ~supplied)
 

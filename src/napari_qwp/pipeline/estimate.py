@@ -86,9 +86,9 @@ class Estimator:
         self.check()
         values, anchored = piece.values, ~piece.missing
         if has_remote_pixels(piece.missing):
-            coarse, remote = piece.member.guide.read(self.frame.inner)
-            values = np.where(anchored, values, coarse)
-            anchored = anchored | remote if anchored.any() else ~anchored
+            guide, box = piece.member.guide, self.frame.inner
+            values = np.where(anchored, values, guide.values(box))
+            anchored = anchored | guide.remote(box) if anchored.any() else ~anchored
         scale = Scale.of(values[anchored & near])
         steps = min(STEPS_PER_RADIUS * max(self.solver.damage.radius, 2), STEPS)
         plane = smooth_fill(scale.apply(values, anchored), anchored, steps=steps)

@@ -13,9 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.boxes import Box, pieces
+from napari_qwp.pipeline.boxes import Box, box_shape, pieces
 from napari_qwp.pipeline.intensity import Scale
-from napari_qwp.pipeline.source import CELL, Source, cells_with, reduce_cells
+from napari_qwp.pipeline.source import (
+    CELL,
+    Source,
+    cells_under,
+    cells_with,
+    reduce_cells,
+)
 from napari_qwp.solver.smooth import Mask, smooth_fill
 
 # A cell is remote when no cell within this distance has a known pixel.
@@ -23,24 +29,6 @@ REMOTE_CELLS = 3
 # So high a tension gives a membrane, which cannot overshoot.
 TENSION = 4.0
 _PIECE = 32 * CELL
-
-
-class NoKnownPixelError(ValueError):
-    """A plane has nothing to be filled from."""
-
-    def __init__(self, index: tuple[int, ...], *_: object) -> None:
-        super().__init__(index)
-
-    def __str__(self) -> str:
-        index = self.args[0]
-        where = (
-            f"slice {index[0] if len(index) == 1 else index}" if index else "the image"
-        )
-        return (
-            f"{where} has no known pixel: all of it is masked, NaN or infinite. "
-            "Check that the mask marks the damage and not the rest"
-            + (". A lost slice needs stack_axis and a real one nearby" if index else "")
-        )
 
 
 def has_remote_pixels(missing: Mask) -> bool:
@@ -71,22 +59,26 @@ class Guide:
             self._cells = self._cells or self._fill()
         return self._cells
 
-    def read(self, box: Box) -> tuple[NDArray[np.float64], Mask]:
-        """Return the coarse fill in a box, and which of its pixels are remote."""
-        means, _, remote = self.cells()
-        rows, columns = (np.arange(side.start, side.stop) for side in box)
-        grid = np.meshgrid(rows, columns, indexing="ij")
-        centres = (np.array(grid) + 0.5) / CELL - 0.5
-        smooth = ndimage.map_coordinates(means, centres, order=1, mode="nearest")
-        return smooth, remote[np.ix_(rows // CELL, columns // CELL)]
+    def values(self, box: Box) -> NDArray[np.float64]:
+        """Return the coarse fill in a box."""
+        centres = (np.mgrid[box] + 0.5) / CELL - 0.5
+        means = self.cells().means
+        return np.asarray(
+            ndimage.map_coordinates(means, centres, order=1, mode="nearest")
+        )
+
+    def remote(self, box: Box) -> Mask:
+        """Return which pixels of a box are far from any known one."""
+        rows, columns = (np.arange(side.start, side.stop) // CELL for side in box)
+        return self.cells().remote[np.ix_(rows, columns)]
 
     def _fill(self) -> Cells:
-        shape = [-(-side.stop // CELL) for side in self._source.extent]
+        shape = box_shape(cells_under(self._source.extent))
         means, known = np.zeros(shape), np.zeros(shape, bool)
         for box in pieces(self._source.extent, _PIECE, _PIECE):
             self._check()
             values, missing = self._source.read(box)
-            cells = tuple(slice(s.start // CELL, -(-s.stop // CELL)) for s in box)
+            cells = cells_under(box)
             shares = reduce_cells(np.add, ~missing / CELL**2)
             sums = reduce_cells(
                 np.add, np.where(missing, 0, values).astype(float) / CELL**2
@@ -94,11 +86,20 @@ class Guide:
             known[cells] = shares > 0
             np.divide(sums, shares, out=means[cells], where=known[cells])
         if not known.any():
-            raise NoKnownPixelError(self._source.index)
+            raise ValueError(_nothing_known(self._source.index))
         scale = Scale.of(means[known])
         smooth = smooth_fill(scale.apply(means, known), known, TENSION)
         means = scale.undo(smooth).clip(scale.lowest, scale.highest)
         return Cells(means, known, _remote(known))
+
+
+def _nothing_known(index: tuple[int, ...]) -> str:
+    where = f"slice {index[0] if len(index) == 1 else index}" if index else "the image"
+    return (
+        f"{where} has no known pixel: all of it is masked, NaN or infinite. "
+        "Check that the mask marks the damage and not the rest"
+        + (". A lost slice needs stack_axis and a real one nearby" if index else "")
+    )
 
 
 def _remote(known_cells: Mask) -> Mask:

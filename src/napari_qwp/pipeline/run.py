@@ -21,6 +21,7 @@ from napari_qwp.pipeline.source import CELL, Source
 from napari_qwp.pipeline.team import Team
 from napari_qwp.pipeline.windows import Region, plan_regions
 from napari_qwp.settings import Settings
+from napari_qwp.transform.lanes import Floats
 
 Outcome = tuple[Region, list[tuple[Member, Patch]]]
 
@@ -82,9 +83,10 @@ class _Run:
     def result(self) -> NDArray[Any]:
         if self._result.size:
             for region, patches in self._team.results(self._tasks()):
+                weights = region.weights()
                 for member, patch in patches:
                     self._team.check()
-                    self._write(member, region, patch)
+                    self._write(member, region.box, weights, patch)
         self._meter.finish()
         return self._result
 
@@ -142,9 +144,8 @@ class _Run:
             [source.damaged_cells(self._team.check) for source in filled], 0
         )
         if self._settings.grow:
-            damaged = ndimage.maximum_filter(
-                damaged, 1 - 2 * (-self._settings.grow // CELL)
-            )
+            reach = math.ceil(self._settings.grow / CELL)
+            damaged = ndimage.maximum_filter(damaged, 2 * reach + 1)
         damaged |= is_noisy(scene)
         rows, columns = (self._chunk.shape[axis] for axis in self._axes.plane)
         regions = [
@@ -174,11 +175,11 @@ class _Run:
         report(1)
         return region, patches
 
-    def _write(self, member: Member, region: Region, patch: Patch) -> None:
+    def _write(self, member: Member, box: Box, weights: Floats, patch: Patch) -> None:
         assert member.target is not None
-        part = overlap(region.box, self._wanted)
-        inside = within(part, region.box)
-        new, weights = patch[0][inside], (region.weights() * patch[1])[inside]
+        part = overlap(box, self._wanted)
+        inside = within(part, box)
+        new, weights = patch[0][inside], (weights * patch[1])[inside]
         old = member.target[within(part, self._wanted)]
         np.copyto(old, new, where=weights == 1)
         fading = (weights > 0) & (weights < 1) & (old != new)

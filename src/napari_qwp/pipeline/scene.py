@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from numpy.typing import NDArray
@@ -54,9 +55,7 @@ def slice_groups(
         positions = list(group)
         for side in range(group.start - 1, -1, -1), range(group.stop, length):
             real = (position for position in side if not is_blank(position))
-            positions += [
-                position for _, position in zip(range(NEIGHBOURS), real, strict=False)
-            ]
+            positions += islice(real, NEIGHBOURS)
         yield group, sorted(positions)
 
 

@@ -1,5 +1,6 @@
 """A plane of the user's image with its mask, read a box at a time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -65,17 +66,25 @@ class Source:
         return marked
 
 
-def cells_with(pixels: Mask) -> Mask:
+def cells_under(box: Box) -> Box:
+    """Return the cells that a box of pixels touches."""
+    rows, columns = (slice(s.start // CELL, math.ceil(s.stop / CELL)) for s in box)
+    return rows, columns
+
+
+def cells_with(pixels: Mask, side: int = CELL) -> Mask:
     """Return which cells hold a true pixel."""
-    return np.asarray(reduce_cells(np.logical_or, pixels))
+    return np.asarray(reduce_cells(np.logical_or, pixels, side))
 
 
-def reduce_cells(operation: np.ufunc, pixels: NDArray[Any]) -> NDArray[Any]:
+def reduce_cells(
+    operation: np.ufunc, pixels: NDArray[Any], side: int = CELL
+) -> NDArray[Any]:
     """Reduce each cell of a plane to one value."""
     height, width = pixels.shape
-    full = height - height % CELL
+    full = height - height % side
     # Reducing whole rows first is many times faster than `reduceat` down the columns.
-    rows = operation.reduce(pixels[:full].reshape(-1, CELL, width), axis=1)
+    rows = operation.reduce(pixels[:full].reshape(-1, side, width), axis=1)
     if full < height:
         rows = np.vstack([rows, operation.reduce(pixels[full:], axis=0)])
-    return operation.reduceat(rows, np.arange(0, width, CELL), axis=1)
+    return operation.reduceat(rows, np.arange(0, width, side), axis=1)

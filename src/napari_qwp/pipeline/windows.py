@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.pipeline.source import CELL
+from napari_qwp.pipeline.source import CELL, cells_under
 from napari_qwp.solver.smooth import Mask
 from napari_qwp.transform.lanes import Floats
 
@@ -79,7 +79,7 @@ def plan_regions(
         reach = within(overlap(widen((rows, columns), FADE), extent), extent)
         if min(box_shape(reach)) <= 0:
             continue
-        down, across = (slice(s.start // CELL, -(-s.stop // CELL)) for s in reach)
+        down, across = cells_under(reach)
         for used in ndimage.find_objects(sprawling[down, across].astype(np.uint8)):
             corner = (slice(-down.start, None), slice(-across.start, None))
             cells = within(used, corner)

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_qwp import estimate_error, filled_pixels, inpaint
 from napari_qwp.files.stream import write_zarr
+from napari_qwp.pipeline.lazy import STACK_HALO
 from napari_qwp.plugin import arrays
 from napari_qwp.plugin.arrays import Window
 from napari_qwp.plugin.geometry import View, arrange, arrange_back, with_slice_read
@@ -18,8 +19,6 @@ from napari_qwp.plugin.tasks import Task
 from napari_qwp.record import make_record
 from napari_qwp.settings import Settings
 
-# Slices on either side that help to fill the one on screen.
-NEIGHBOURS = 4
 # Each overview of a giant plane is this much smaller, until one fits a screen.
 OVERVIEW_STEP = 4
 OVERVIEW_SIDE = 2048
@@ -80,8 +79,8 @@ class Job:
         if self.settings.stack_axis is not None:
             axis = self.view.across[self.settings.stack_axis]
             window[axis] = slice(
-                max(window[axis].start - NEIGHBOURS, 0),
-                min(window[axis].stop + NEIGHBOURS, self.view.shape[axis]),
+                max(window[axis].start - STACK_HALO, 0),
+                min(window[axis].stop + STACK_HALO, self.view.shape[axis]),
             )
         return tuple(window)
 

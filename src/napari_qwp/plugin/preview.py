@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp import inpaint
+from napari_qwp.pipeline.source import cells_with
 from napari_qwp.plugin.arrays import Cancel, Window, relative
 from napari_qwp.settings import Settings
 
@@ -67,10 +68,10 @@ def solve_changes(
     if area is None:
         return []
     cells = ndimage.binary_dilation(
-        _cells(changed[area]),
+        cells_with(changed[area], CELL),
         _NEIGHBOURS,
         iterations=REACH,
-        mask=_cells(mask[area] | before[area]),
+        mask=cells_with(mask[area] | before[area], CELL),
     )
     if spread:
         cells = ndimage.binary_dilation(cells, _NEIGHBOURS, iterations=spread)
@@ -135,12 +136,3 @@ def _cells_around(changed: Mask, margin: int) -> Window | None:
         )
         for found, length in zip((rows, cols), changed.shape, strict=True)
     )
-
-
-def _cells(mask: Mask) -> Mask:
-    """Return which cells hold a marked pixel."""
-    rows, cols = (-(-length // CELL) for length in mask.shape)
-    padded = np.zeros((rows * CELL, cols * CELL), bool)
-    padded[: mask.shape[0], : mask.shape[1]] = mask
-    bands = padded.reshape(rows, CELL, -1).any(axis=1)
-    return np.asarray(bands.reshape(rows, cols, CELL).any(axis=2))

@@ -10,10 +10,16 @@ PAINT_EVENTS = ("paint", "set_data", "selected_label")
 
 
 class Watch:
-    """Calls one function for the events of a set of emitters that can change."""
+    """Calls one function for the events of a set of emitters that can change.
 
-    def __init__(self, action: Callable[[], object]) -> None:
-        self._action = action
+    It also keeps napari from inspecting a widget that Qt has destroyed, as napari does
+    to disconnect one of its methods.
+    """
+
+    def __init__(
+        self, action: Callable[..., object], *, with_event: bool = False
+    ) -> None:
+        self._action, self._with_event = action, with_event
         self._emitters: list[Any] = []
 
     def follow(self, emitters: Iterable[Any]) -> None:
@@ -30,7 +36,10 @@ class Watch:
         self._emitters = []
 
     def _on_event(self, event: object = None) -> None:
-        self._action()
+        if self._with_event:
+            self._action(event)
+        else:
+            self._action()
 
 
 def events_of(owners: Iterable[Any], *names: str) -> list[Any]:

@@ -65,6 +65,7 @@ class InpaintWidget(QScrollArea):
         self.warning, self.hint = Message(), Message()
         self._lay_out()
         self._timer = soon(self, self._catch_up)
+        self._list_watch = Watch(self._on_layers, with_event=True)
         self._viewer_watch = Watch(self._timer.start)
         self._layer_watch = Watch(self._timer.start)
         self._connect()
@@ -122,24 +123,18 @@ class InpaintWidget(QScrollArea):
         # Closing the window destroys the widget, after which Qt calls no method of it.
         self._on_destroyed = lambda: self._stop_working()
         self.destroyed.connect(self._on_destroyed)
-        # To disconnect a method, napari would inspect the widget, destroyed or not.
-        self._on_list_event = lambda event: self._on_layers(event)
-        for emitter in self._list_events():
-            emitter.connect(self._on_list_event)
+        self._list_watch.follow(
+            events_of([viewer.layers], "inserted", "removed", "reordered", "renamed")
+        )
         self._viewer_watch.follow(
             events_of([viewer.dims], "point", "order", "ndisplay", "axis_labels")
             + events_of([viewer.layers.selection], "active")
         )
 
-    def _list_events(self) -> list[Any]:
-        names = ("inserted", "removed", "reordered", "renamed")
-        return events_of([self._viewer.layers], *names)
-
     def _stop_working(self) -> None:
         """Stop without touching a layer, since the canvas may be gone already."""
         self._closed, self._last_active = True, None
-        for emitter in self._list_events():
-            emitter.disconnect(self._on_list_event)
+        self._list_watch.stop()
         self._viewer_watch.stop()
         self._layer_watch.stop()
         self.runner.cancel()
