@@ -141,3 +141,14 @@ def test_a_broadcast_mask_is_not_spelt_out_for_a_huge_stack():
     dust = np.zeros((4096, 4096), bool)
     dust[100:104, 200:204] = True
     assert inpaint(image, np.broadcast_to(dust, image.shape))[7].compute().all()
+
+
+def test_a_dask_block_looks_past_lost_slices_at_its_edge(photo):
+    stack = np.stack([photo[:32, k : k + 32] for k in range(24)])
+    mask = np.zeros(stack.shape, bool)
+    mask[7:10] = True
+    options = {"stack_axis": 0, "quality": "fast"}
+    np.testing.assert_array_equal(
+        inpaint(da.from_array(stack, 1), mask, **options),
+        inpaint(stack, mask, **options),
+    )
