@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from napari_qwp.pipeline.noise import noise_deviation
+from napari_qwp.pipeline.planes.noise import noise_deviation
 
 SIGMAS = (10, 20, 30, 40, 50)
 TOLERANCE = 15

@@ -22,8 +22,8 @@ from common import (
 from skimage.restoration import inpaint_biharmonic
 
 from napari_qwp import Cancelled, inpaint
-from napari_qwp.pipeline import windows
 from napari_qwp.pipeline.api import warm_up
+from napari_qwp.pipeline.regions import plan
 
 
 def telea(image, missing):
@@ -130,7 +130,7 @@ def scaling(picture, missing):
             f"{ratio:.2f}",
             f"{psnr(result / 257, clean / 257):.2f}",
         )
-    with mock.patch.multiple(windows, TILE=2048, MAX_TILE_PIXELS=2**24):
+    with mock.patch.multiple(plan, TILE=2048, MAX_TILE_PIXELS=2**24):
         untiled = inpaint(large, large_missing)
     print(f"\n1620² without tiles: {psnr(untiled / 257, large / 257):.2f} dB")
 

@@ -1,11 +1,30 @@
-"""Settings written as the shell command that applies them."""
+"""Settings as people type them: flags, values and whole commands."""
 
 import os
 import re
 import shlex
 
-from napari_qwp.cli.flags import flag, spell
 from napari_qwp.settings import Settings
+
+
+def flag(name: str) -> str:
+    """Return the flag of a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def spell(value: object) -> str:
+    """Return a setting's value as it is typed after its flag."""
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def number_or_word(text: str) -> int | float | str:
+    """Read a number. Anything else stays text, for the settings' own check to name."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip().lower()
 
 
 def shell_command(

@@ -15,10 +15,9 @@ from tifffile import TiffFile, imread, imwrite
 
 import napari_qwp
 from napari_qwp import Tuning, defects, inpaint
-from napari_qwp.cli.command import powershell_quote, shell_command
-from napari_qwp.cli.flags import flag
 from napari_qwp.record import read_settings
 from napari_qwp.settings import Settings
+from napari_qwp.spelling import flag, powershell_quote, shell_command
 
 
 def test_the_copied_command_gives_what_the_function_gives(bench):

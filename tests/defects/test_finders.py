@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_array_equal
 
+from napari_qwp.base.cancel import Cancelled
 from napari_qwp.defects import (
     DESCRIPTIONS,
     find_dead_pixels,
@@ -19,9 +20,8 @@ from napari_qwp.defects import (
     find_nan,
     find_saturated,
     find_value,
-    stacks,
+    slices,
 )
-from napari_qwp.pipeline.cancel import Cancelled
 
 find_all = partial(
     find_defects, hot=True, dead=True, lines=True, saturated=True, nan=True, value=-1
@@ -77,7 +77,7 @@ def test_lazy_images_give_the_same_mask_lazily(damaged, store):
 
 
 def test_a_long_lazy_stack_is_only_sampled(scene, monkeypatch):
-    monkeypatch.setattr(stacks, "MAX_SLICES", 10)
+    monkeypatch.setattr(slices, "MAX_SLICES", 10)
     plane, read = scene(1, 32, 32), []
 
     def load(block_id):

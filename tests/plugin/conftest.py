@@ -13,7 +13,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
-from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.base.cancel import check_cancel
 from napari_qwp.plugin import job
 from napari_qwp.plugin.tasks import warm_kernels
 

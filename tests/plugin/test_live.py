@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_qwp import inpaint
-from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.base.cancel import check_cancel
 from napari_qwp.plugin import preview
 
 

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_qwp.plugin.arrays import whole
+from napari_qwp.base.boxes import whole
 from napari_qwp.plugin.geometry import View
 from napari_qwp.plugin.measures import difference, score
 

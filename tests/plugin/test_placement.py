@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from napari_qwp.base.boxes import whole
 from napari_qwp.plugin import arrays, masks
 from napari_qwp.plugin.geometry import View
 from napari_qwp.plugin.placement import Placement
@@ -10,9 +11,9 @@ from napari_qwp.plugin.placement import Placement
 
 def placed(model, image, mask, label=None):
     placement = Placement.of(model, image, mask)
-    whole = arrays.whole(placement.view.shape)
-    marked = placement.read(mask.data, label, whole)
-    np.testing.assert_array_equal(placement.lazily(mask.data, label, whole), marked)
+    box = whole(placement.view.shape)
+    marked = placement.read(mask.data, label, box)
+    np.testing.assert_array_equal(placement.lazily(mask.data, label, box), marked)
     return np.broadcast_to(marked, placement.view.shape)
 
 

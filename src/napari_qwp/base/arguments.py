@@ -6,7 +6,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from napari_qwp.pipeline.axes import Axes
+from napari_qwp.base.axes import Axes
 
 
 def as_image(image: Any) -> Any:

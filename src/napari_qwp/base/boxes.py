@@ -1,46 +1,46 @@
-"""Rectangles of a plane, as pairs of slices."""
+"""Parts of an array, as one slice for each axis."""
 
 from collections.abc import Iterator
+from itertools import product
 
-Box = tuple[slice, slice]
+Box = tuple[slice, ...]
 
 
 def whole(shape: tuple[int, ...]) -> Box:
-    """Return the box of a plane, given a shape that ends with the plane's."""
-    return slice(0, shape[-2]), slice(0, shape[-1])
+    """Return the box that covers an array."""
+    return tuple(slice(0, length) for length in shape)
 
 
-def box_shape(box: Box) -> tuple[int, int]:
-    """Return the height and width, which are zero or less for an empty box."""
-    return box[0].stop - box[0].start, box[1].stop - box[1].start
+def box_shape(box: Box) -> tuple[int, ...]:
+    """Return the lengths of the sides; an empty box has one of zero or less."""
+    return tuple(side.stop - side.start for side in box)
 
 
 def widen(box: Box, margin: int) -> Box:
     """Add a margin on every side."""
-    rows, columns = (slice(side.start - margin, side.stop + margin) for side in box)
-    return rows, columns
+    return tuple(slice(side.start - margin, side.stop + margin) for side in box)
 
 
 def overlap(first: Box, second: Box) -> Box:
     """Return what two boxes have in common."""
-    rows, columns = (
+    return tuple(
         slice(max(a.start, b.start), min(a.stop, b.stop))
         for a, b in zip(first, second, strict=True)
     )
-    return rows, columns
 
 
 def within(box: Box, frame: Box) -> Box:
     """Return a box as it is counted from the corner of a frame."""
-    rows, columns = (
+    return tuple(
         slice(a.start - b.start, a.stop - b.start)
         for a, b in zip(box, frame, strict=True)
     )
-    return rows, columns
 
 
-def pieces(box: Box, rows: int, columns: int) -> Iterator[Box]:
-    """Cut a box into pieces of at most this size."""
-    for top in range(box[0].start, box[0].stop, rows):
-        for left in range(box[1].start, box[1].stop, columns):
-            yield overlap((slice(top, top + rows), slice(left, left + columns)), box)
+def pieces(box: Box, *shape: int) -> Iterator[Box]:
+    """Cut a box into pieces of at most this shape."""
+    sides = (
+        [slice(at, min(at + n, side.stop)) for at in range(side.start, side.stop, n)]
+        for side, n in zip(box, shape, strict=True)
+    )
+    return product(*sides)

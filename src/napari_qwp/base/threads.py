@@ -8,15 +8,23 @@ from typing import Any, Self, TypeVar
 
 from dask.system import CPU_COUNT
 
-from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.base.cancel import Cancel, check_cancel
 
 Result = TypeVar("Result")
+# Calls a function on every item, in any order and on any threads.
+Spread = Callable[[Callable[[Any], object], Sequence[Any]], None]
+
+
+def in_turn(function: Callable[[Any], object], items: Sequence[Any]) -> None:
+    """Call a function on every item, on this thread."""
+    for item in items:
+        function(item)
 
 
 class Team:
     """Runs whole tasks side by side, and lends idle threads to a running task."""
 
-    def __init__(self, workers: int | None, cancel: Callable[[], bool] | None) -> None:
+    def __init__(self, workers: int | None, cancel: Cancel | None) -> None:
         self._size, self._cancel = workers or CPU_COUNT, cancel
         self._pool = ThreadPoolExecutor(self._size, "qwp") if self._size > 1 else None
         self._stopped = threading.Event()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_qwp import defects
-from napari_qwp.cli.flags import flag, number_or_word
+from napari_qwp.spelling import flag, number_or_word
 
 # For each kind of defect, the keywords of its finder.
 Searches = dict[str, dict[str, Any]]

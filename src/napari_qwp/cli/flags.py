@@ -5,6 +5,7 @@ from dataclasses import Field, fields
 from typing import Any, Literal, get_args, get_origin
 
 from napari_qwp.settings import Settings, Tuning, describe
+from napari_qwp.spelling import flag, number_or_word, spell
 
 # These two are resolved file by file, since a name such as "z" needs the metadata.
 AXIS_HELP = {
@@ -13,16 +14,6 @@ AXIS_HELP = {
     "stack_axis": " A number, or a letter such as t or z.",
 }
 _SETTINGS = [entry for entry in fields(Settings) if entry.name != "tuning"]
-
-
-def flag(name: str) -> str:
-    """Return the flag of a setting."""
-    return "--" + name.replace("_", "-")
-
-
-def spell(value: object) -> str:
-    """Return a setting's value as it is typed after its flag."""
-    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
 def add_setting_flags(parser: ArgumentParser) -> None:
@@ -48,16 +39,6 @@ def settings_from(arguments: Namespace) -> Settings:
         **{e.name: given[e.name] for e in _SETTINGS if e.name in given},
         tuning=Tuning(**tuning) if tuning else None,
     )
-
-
-def number_or_word(text: str) -> int | float | str:
-    """Read a number. Anything else stays text, for the settings' own check to name."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text.strip().lower()
 
 
 def _numbers_or_word(text: str) -> object:

@@ -12,6 +12,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from napari_qwp.base.axes import Axes
 from napari_qwp.cli.console import Console
 from napari_qwp.cli.finders import find
 from napari_qwp.cli.layout import Layout
@@ -25,8 +26,7 @@ from napari_qwp.files.limits import check_memory, fits_loaded
 from napari_qwp.files.masks import read_mask
 from napari_qwp.files.picture import Picture, Record
 from napari_qwp.pipeline.api import inpaint
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.masks import filled_pixels
+from napari_qwp.pipeline.planes.masks import filled_pixels
 from napari_qwp.record import make_record
 from napari_qwp.settings import Settings
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_qwp.base.axes import Axes
 from napari_qwp.files.picture import Picture
-from napari_qwp.pipeline.axes import Axes
 from napari_qwp.settings import Settings
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_qwp.cli.finders import Searches
-from napari_qwp.cli.flags import flag
 from napari_qwp.files.limits import spell_shape
 from napari_qwp.files.picture import UNNAMED, Picture, Record
 from napari_qwp.settings import Settings
+from napari_qwp.spelling import flag
 
 AxisName = int | float | str | None
 # A larger file is known by its size and time, since reading it takes too long.

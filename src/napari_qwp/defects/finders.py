@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.base.types import Mask
 from napari_qwp.defects import values
 from napari_qwp.defects.lines import (
     DEFAULT_MAX_WIDTH,
@@ -16,14 +18,7 @@ from napari_qwp.defects.lines import (
     dropped_lines,
 )
 from napari_qwp.defects.pixels import DEFAULT_THRESHOLD, outliers
-from napari_qwp.defects.stacks import (
-    Cancel,
-    Mask,
-    SliceRule,
-    as_slices,
-    map_slices,
-    still_planes,
-)
+from napari_qwp.defects.slices import SliceRule, as_slices, map_slices, still_planes
 from napari_qwp.settings import whole_number
 
 DESCRIPTIONS = {
@@ -50,7 +45,7 @@ def find_defects(
     nan: bool = False,
     value: float | None = None,
     channel_axis: int | None = None,
-    cancel: Cancel = None,
+    cancel: Cancel | None = None,
 ) -> Any:
     """Find several kinds of defect at once, each with its finder's defaults.
 
@@ -260,7 +255,7 @@ def _find_outliers(slices: Any, sign: int, threshold: float, each_slice: bool) -
 
 
 def _sensor_defects(
-    slices: Any, signs: list[int], threshold: float, cancel: Cancel
+    slices: Any, signs: list[int], threshold: float, cancel: Cancel | None
 ) -> Mask:
     mask = np.zeros(slices.shape[-2:], bool)
     for channel in range(slices.shape[-3] if signs else 0):
@@ -270,7 +265,9 @@ def _sensor_defects(
     return mask
 
 
-def _line_rule(min_length: int, max_width: int, cancel: Cancel = None) -> SliceRule:
+def _line_rule(
+    min_length: int, max_width: int, cancel: Cancel | None = None
+) -> SliceRule:
     rule = partial(
         dropped_lines, min_length=min_length, max_width=max_width, cancel=cancel
     )

@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.defects.stacks import Cancel, Mask
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.types import Floats, Mask
 from napari_qwp.defects.values import faintest_step, in_steps
-from napari_qwp.pipeline.cancel import check_cancel
-
-Plane = NDArray[np.float64]
 
 # Shorter runs of one value are common in clipped highlights and smooth 8-bit areas.
 DEFAULT_MIN_LENGTH = 16
@@ -38,7 +36,7 @@ MIN_SEAM_LENGTH = 48
 
 
 def dropped_lines(
-    plane: NDArray[Any], min_length: int, max_width: int, cancel: Cancel = None
+    plane: NDArray[Any], min_length: int, max_width: int, cancel: Cancel | None = None
 ) -> Mask:
     """Mark the rows and columns, or parts of them, that the scan lost."""
     mask = np.zeros(plane.shape, bool)
@@ -57,7 +55,7 @@ def dropped_lines(
     return mask
 
 
-def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
+def _flat_runs(strip: Floats, min_length: int, max_width: int) -> Mask:
     """Mark thin runs of one value that differ from the rows on both sides."""
     starts = np.ones(strip.shape, bool)
     starts[:, 1:] = strip[:, 1:] != strip[:, :-1]
@@ -98,7 +96,7 @@ def _flat_runs(strip: Plane, min_length: int, max_width: int) -> Mask:
     return np.asarray(dropped[runs])
 
 
-def _odd_rows(strip: Plane, max_width: int) -> Mask:
+def _odd_rows(strip: Floats, max_width: int) -> Mask:
     """Tell which whole rows are too dark or too bright: those between two seams."""
     odd = np.zeros(len(strip), bool)
     if len(strip) < SEAM_CONTEXT or strip.shape[1] < MIN_SEAM_LENGTH:

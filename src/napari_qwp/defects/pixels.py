@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.types import Floats, Mask
 from napari_qwp.defects.neighbours import both_sides, over_window
-from napari_qwp.defects.stacks import Cancel, Mask
 from napari_qwp.defects.values import faintest_step, in_steps
-from napari_qwp.pipeline.cancel import check_cancel
-
-Plane = NDArray[np.float64]
 
 # In units of the local roughness; see `benchmarks/defects.py` for what it costs.
 DEFAULT_THRESHOLD = 6.0
@@ -47,7 +45,7 @@ _TOUCHING = np.ones((3, 3), bool)
 
 
 def outliers(
-    plane: NDArray[Any], sign: int, threshold: float, cancel: Cancel = None
+    plane: NDArray[Any], sign: int, threshold: float, cancel: Cancel | None = None
 ) -> Mask:
     """Mark the pixels far above (sign 1) or below (sign -1) their surroundings."""
     mask = np.zeros(plane.shape, bool)
@@ -70,7 +68,7 @@ def outliers(
     return mask
 
 
-def _hot_in_tile(tile: Plane, top: float, threshold: float) -> Mask:
+def _hot_in_tile(tile: Floats, top: float, threshold: float) -> Mask:
     found = np.zeros(tile.shape, bool)
     for _ in range(ROUNDS):
         excess, roughness = _excess_and_roughness(tile)
@@ -91,7 +89,7 @@ def _hot_in_tile(tile: Plane, top: float, threshold: float) -> Mask:
     return found
 
 
-def _patched(tile: Plane, holes: Mask) -> Plane:
+def _patched(tile: Floats, holes: Mask) -> Floats:
     """Replace pixels with their nearest sound one."""
     if not holes.any() or holes.all():
         return tile
@@ -105,7 +103,7 @@ def _window_sum(values: NDArray[Any]) -> NDArray[Any]:
     return over_window(np.add, values, WINDOW)
 
 
-def _excess_and_roughness(tile: Plane) -> tuple[Plane, Plane]:
+def _excess_and_roughness(tile: Floats) -> tuple[Floats, Floats]:
     """Return how far each pixel is above its prediction, and the usual miss nearby.
 
     Each direction predicts the pixel from the two beside it, and counts the more the
@@ -125,7 +123,7 @@ def _excess_and_roughness(tile: Plane) -> tuple[Plane, Plane]:
     return excess / total, np.sqrt(len(_DIRECTIONS) / total)
 
 
-def _cliffs(tile: Plane, inside: Mask) -> Plane:
+def _cliffs(tile: Floats, inside: Mask) -> Floats:
     """Score each small group of pixels by the least drop to the pixels round it.
 
     Optics give a real spot a slope, while a cluster of bad pixels has a cliff.
@@ -159,7 +157,7 @@ def _cliffs(tile: Plane, inside: Mask) -> Plane:
     return np.asarray(np.where(small, (drop - 1) / roughness, 0)[labels])
 
 
-def _stuck(tile: Plane, excess: Plane, roughness: Plane, min_score: float) -> Mask:
+def _stuck(tile: Floats, excess: Floats, roughness: Floats, min_score: float) -> Mask:
     """Mark pixels at the top value, zero, where they are too many to be the scene's.
 
     A scene that reaches the top by itself comes close to it more often still. So the

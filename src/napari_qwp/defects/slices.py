@@ -9,12 +9,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.types import Mask
 from napari_qwp.settings import whole_number
 
-Cancel = Callable[[], bool] | None
-Mask = NDArray[np.bool_]
 SliceRule = Callable[[NDArray[Any]], Mask]
 
 # Slices are ranked five at a time: enough to outvote a blank one or a passing spot.
@@ -39,7 +38,7 @@ def as_slices(image: Any, channel_axis: int | None) -> Any:
     return axes.arrange(image)[..., 0, :, :, :]
 
 
-def map_slices(rule: SliceRule, slices: Any, cancel: Cancel = None) -> Any:
+def map_slices(rule: SliceRule, slices: Any, cancel: Cancel | None = None) -> Any:
     """Apply a rule to each (channel, row, col) slice; lazily if the slices are."""
     outer = slices.shape[:-3]
     if isinstance(slices, da.Array):
@@ -57,7 +56,7 @@ def map_slices(rule: SliceRule, slices: Any, cancel: Cancel = None) -> Any:
 
 
 def still_planes(
-    slices: Any, channel: int, signs: list[int], cancel: Cancel = None
+    slices: Any, channel: int, signs: list[int], cancel: Cancel | None = None
 ) -> list[NDArray[Any]]:
     """Average a channel over the stack, keeping what stays put and little else.
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.defects.stacks import Mask
+from napari_qwp.base.types import Floats, Mask
 
 # The top values of 8- to 16-bit converters, also when shifted to fill 16 bits.
 FULL_SCALES = frozenset(
@@ -67,7 +67,7 @@ def faintest_step(plane: NDArray[Any]) -> float:
     return float(step) or 1.0
 
 
-def in_steps(values: NDArray[Any], step: float) -> NDArray[np.float64]:
+def in_steps(values: NDArray[Any], step: float) -> Floats:
     """Return values in grey levels, with NaN for those that are not finite."""
     with np.errstate(over="ignore"):
         levels = np.clip(values.astype(float, order="C") / step, -MAX_STEPS, MAX_STEPS)

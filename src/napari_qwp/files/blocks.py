@@ -23,7 +23,7 @@ from dask.optimization import cull
 from dask.system import CPU_COUNT
 from dask.threaded import get as threaded_get
 
-from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.base.cancel import Cancel, check_cancel
 
 # Blocks of one batch share the reading of their neighbours; more gains little.
 BATCH_BYTES = 64 * 2**20
@@ -59,7 +59,7 @@ def store(
     unit: Sequence[int] | None = None,
     workers: Workers | None = None,
     progress: Callable[[float], object] | None = None,
-    cancel: Callable[[], bool] | None = None,
+    cancel: Cancel | None = None,
 ) -> int:
     """Compute an array and put it into a target.
 
@@ -149,7 +149,7 @@ class _Run:
         arrays: list[da.Array],
         workers: Workers,
         progress: Callable[[float], object] | None,
-        cancel: Callable[[], bool] | None,
+        cancel: Cancel | None,
     ) -> None:
         self._arrays, self._workers = arrays, workers
         self._progress, self._cancel = progress, cancel

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_qwp.base.types import Mask
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.picture import Picture
 
@@ -115,9 +116,7 @@ def _brightness(colours: NDArray[Any], lossy: bool, guesses: list[str]) -> NDArr
     return np.asarray(distance.max(axis=-1))
 
 
-def _marked(
-    level: NDArray[Any], painted: bool, guesses: list[str]
-) -> NDArray[np.bool_]:
+def _marked(level: NDArray[Any], painted: bool, guesses: list[str]) -> Mask:
     if level.dtype.kind == "f" and (unset := np.isnan(level)).any():
         # ImageJ's "NaN background" leaves numbers only where the mask is.
         if level.all() and not unset.all():
@@ -130,7 +129,7 @@ def _marked(
     if low > 0:
         guesses.append(f"it has no 0; its lowest value, {low:g}, is the background")
         level, high = level - low, high - low
-    marked: NDArray[np.bool_] = level > 0
+    marked: Mask = level > 0
     if np.count_nonzero(level == high) == np.count_nonzero(marked):
         return marked
     # Labels count up from 1, while a brush paints near the top of the scale. A
@@ -154,7 +153,7 @@ def _is_mostly_at_its_top(values: NDArray[Any]) -> bool:
     return bool(len(counts) >= _MIN_SOFT_LEVELS and counts[-1] > 2 * counts[:-1].max())
 
 
-def _has_soft_edges(level: NDArray[Any], faint: NDArray[np.bool_]) -> bool:
+def _has_soft_edges(level: NDArray[Any], faint: Mask) -> bool:
     """Return whether faint pixels lie on slopes, and not in areas of one value."""
     flat = 0
     for index in np.ndindex(level.shape[:-2]):
@@ -166,9 +165,7 @@ def _has_soft_edges(level: NDArray[Any], faint: NDArray[np.bool_]) -> bool:
     return bool(flat < _MIN_FLAT_SHARE * np.count_nonzero(faint))
 
 
-def _above_half(
-    level: NDArray[Any], noise: float, guesses: list[str]
-) -> NDArray[np.bool_]:
+def _above_half(level: NDArray[Any], noise: float, guesses: list[str]) -> Mask:
     low, high = float(level.min()), float(level.max())
     if high - low <= noise:
         return np.asarray(level > noise)
@@ -176,7 +173,7 @@ def _above_half(
     if np.mean((level > dim) & (level < bright)) > _MAX_MID_TONES:
         raise Unsupported(_A_PICTURE)
     guesses.append("its edges are soft or JPEG; pixels over half strength are filled")
-    marked: NDArray[np.bool_] = level > (low + high) / 2
+    marked: Mask = level > (low + high) / 2
     faint = ~marked & (level > max(dim, low + noise))
     if len(peaks := level[faint & (level == _highest(level, _PEAK_WINDOW))]):
         guesses.append("its strokes differ in strength; each is judged by its own")

@@ -8,10 +8,11 @@ from typing import Any
 
 import dask.array as da
 
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.cancel import Cancel
 from napari_qwp.files.atomic import clear_leftovers, staged
 from napari_qwp.files.blocks import store
 from napari_qwp.files.extras import require
-from napari_qwp.pipeline.axes import Axes
 from napari_qwp.record import RECORD_KEY
 
 # A viewer decodes a whole chunk to show any pixel of it.
@@ -24,7 +25,7 @@ def write_zarr(
     *,
     record: Mapping[str, Any],
     progress: Callable[[float, int], object] | None = None,
-    cancel: Callable[[], bool] | None = None,
+    cancel: Cancel | None = None,
 ) -> da.Array:
     """Stream a dask array to a new zarr store, whole or not at all.
 

@@ -1,16 +1,17 @@
 """The main function."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.inputs import as_image, as_mask, check_callbacks
+from napari_qwp.base.arguments import as_image, as_mask, check_callbacks
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.base.progress import Progress
+from napari_qwp.pipeline.eager import Chunk, fill_array
 from napari_qwp.pipeline.lazy import fill_lazily
-from napari_qwp.pipeline.progress import Progress
-from napari_qwp.pipeline.run import Chunk, fill_array
 from napari_qwp.settings import Method, Quality, Settings, Tuning
 
 
@@ -31,7 +32,7 @@ def inpaint(
     workers: int | None = Settings.workers,
     tuning: Tuning | None = Settings.tuning,
     progress: Progress | None = None,
-    cancel: Callable[[], bool] | None = None,
+    cancel: Cancel | None = None,
 ) -> Any:
     """Fill the masked pixels of an image, and remove noise if asked to.
 

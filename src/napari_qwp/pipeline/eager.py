@@ -10,20 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap, within
-from napari_qwp.pipeline.fill import Patch, fill_region
-from napari_qwp.pipeline.guide import Guide
-from napari_qwp.pipeline.intensity import to_dtype
-from napari_qwp.pipeline.progress import Meter, Progress
-from napari_qwp.pipeline.scene import Member, is_noisy, plane_sigma, slice_groups
-from napari_qwp.pipeline.source import CELL, Source
-from napari_qwp.pipeline.team import Team
-from napari_qwp.pipeline.windows import Region, plan_regions
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.boxes import Box, box_shape, overlap, whole, within
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.base.cells import CELL
+from napari_qwp.base.progress import Meter, Progress
+from napari_qwp.base.threads import Team
+from napari_qwp.base.types import Floats
+from napari_qwp.pipeline.planes.guide import Guide
+from napari_qwp.pipeline.planes.intensity import to_dtype
+from napari_qwp.pipeline.planes.scene import Member, is_noisy, plane_sigma
+from napari_qwp.pipeline.planes.source import Source
+from napari_qwp.pipeline.regions.plan import Region, plan_regions
+from napari_qwp.pipeline.stack.groups import slice_groups
+from napari_qwp.pipeline.window.steps import Patch, fill_region
 from napari_qwp.settings import Settings
-from napari_qwp.transform.lanes import Floats
 
-Outcome = tuple[Region, list[tuple[Member, Patch]]]
+_Filled = tuple[Region, list[tuple[Member, Patch]]]
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,15 @@ class Chunk:
     """How an array lies in a larger image. The slices count from the image's corner."""
 
     shape: tuple[int, ...]
-    held: tuple[slice, ...]
-    wanted: tuple[slice, ...]
+    held: Box
+    wanted: Box
     # Given the part that a chunk holds of a plane, returns the whole plane.
     whole_plane: Callable[[Source], Source] = lambda source: source
 
     @classmethod
     def everything(cls, shape: tuple[int, ...]) -> "Chunk":
         """Describe an array that is the whole image."""
-        every = tuple(slice(0, length) for length in shape)
-        return cls(shape, every, every)
+        return cls(shape, whole(shape), whole(shape))
 
 
 def fill_array(
@@ -49,7 +51,7 @@ def fill_array(
     settings: Settings,
     chunk: Chunk,
     progress: Progress | None = None,
-    cancel: Callable[[], bool] | None = None,
+    cancel: Cancel | None = None,
 ) -> NDArray[Any]:
     """Return the wanted part of an image, filled. The mask has the image's axes."""
     with Team(settings.workers, cancel) as team:
@@ -72,9 +74,7 @@ class _Run:
         )
         self._extent: Box = chunk.held[axes.plane[0]], chunk.held[axes.plane[1]]
         self._wanted: Box = chunk.wanted[axes.plane[0]], chunk.wanted[axes.plane[1]]
-        self._result = np.empty_like(
-            image, shape=[s.stop - s.start for s in chunk.wanted]
-        )
+        self._result = np.empty_like(image, shape=box_shape(chunk.wanted))
         self._images = axes.arrange(image)
         self._masks = axes.arrange(np.broadcast_to(mask, image.shape))
         self._targets = axes.arrange(self._result)
@@ -90,7 +90,7 @@ class _Run:
         self._meter.finish()
         return self._result
 
-    def _tasks(self) -> Iterator[Callable[[], Outcome]]:
+    def _tasks(self) -> Iterator[Callable[[], _Filled]]:
         *outer_shape, slices, channels = self._images.shape[:-2]
         first, stack = 0, self._axes.stack
         if stack is not None:
@@ -138,7 +138,7 @@ class _Run:
 
     def _scene_tasks(
         self, scene: list[Member], slices: int
-    ) -> Iterator[Callable[[], Outcome]]:
+    ) -> Iterator[Callable[[], _Filled]]:
         filled = [member.source for member in scene if member.target is not None]
         damaged = np.any(
             [source.damaged_cells(self._team.check) for source in filled], 0
@@ -166,7 +166,7 @@ class _Run:
 
     def _fill(
         self, scene: list[Member], region: Region, advance: Callable[[float], None]
-    ) -> Outcome:
+    ) -> _Filled:
         def report(share: float) -> None:
             self._team.check()
             advance(share)

@@ -10,11 +10,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.boxes import Box, overlap, pieces, whole, widen
-from napari_qwp.pipeline.masks import filled_pixels
-from napari_qwp.pipeline.scene import NEIGHBOURS
-from napari_qwp.solver.smooth import Mask
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.boxes import Box, overlap, pieces, whole, widen
+from napari_qwp.base.types import Mask
+from napari_qwp.pipeline.planes.masks import filled_pixels
+from napari_qwp.pipeline.stack.groups import NEIGHBOURS
 
 # Pieces come from a grid of this side, and are cut down to their damage and a margin.
 SIDE, MARGIN = 512, 96
@@ -62,7 +62,7 @@ class Sampler:
 
     def _candidates(self) -> Iterator[_Candidate]:
         *leading, slices = self._images.shape[:-3]
-        boxes = list(pieces(whole(self._images.shape), SIDE, SIDE))
+        boxes = list(pieces(whole(self._images.shape[-2:]), SIDE, SIDE))
         grid = *leading, slices, len(boxes)
         for number in np.random.default_rng(0).permutation(np.prod(grid)):
             *outer, position, piece = map(int, np.unravel_index(number, grid))
@@ -84,7 +84,7 @@ class Sampler:
     def _sample(self, candidate: _Candidate, draws: int) -> Sample:
         outer, position, box, _ = candidate
         first = max(position - NEIGHBOURS, 0)
-        around = overlap(widen(box, MARGIN), whole(self._images.shape))
+        around = overlap(widen(box, MARGIN), whole(self._images.shape[-2:]))
         values, missing = self._read(outer, first, position + NEIGHBOURS + 1, around)
         return Sample(values, missing, position - first, draws)
 

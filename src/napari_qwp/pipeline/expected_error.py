@@ -7,19 +7,18 @@ from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.boxes import whole
-from napari_qwp.pipeline.cancel import check_cancel
-from napari_qwp.pipeline.inputs import as_image, as_mask, check_callbacks
-from napari_qwp.pipeline.progress import Meter, Progress
-from napari_qwp.pipeline.run import Chunk, fill_array
-from napari_qwp.pipeline.samples import Sample, Sampler
+from napari_qwp.base.arguments import as_image, as_mask, check_callbacks
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.boxes import whole
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.progress import Meter, Progress
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.eager import Chunk, fill_array
+from napari_qwp.pipeline.error_samples import Sample, Sampler
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
-from napari_qwp.solver.smooth import Mask
 
 # One hole on an edge can outweigh all the others, so a single trial says little.
 TRIALS = 8
@@ -34,7 +33,7 @@ def estimate_error(
     mask: Any = None,
     *,
     progress: Progress | None = None,
-    cancel: Callable[[], bool] | None = None,
+    cancel: Cancel | None = None,
     **options: Any,
 ) -> float:
     """Estimate the RMS error of the pixels that `inpaint` fills, in the image's units.
@@ -92,7 +91,7 @@ class _Trial:
         self,
         settings: Settings,
         report: Callable[[float], None],
-        cancel: Callable[[], bool] | None,
+        cancel: Cancel | None,
     ) -> float:
         values, hidden = self.sample.values, self.hidden
         filled = fill_array(
@@ -106,7 +105,7 @@ class _Trial:
         return _rms(filled[hidden].astype(float) - values[hidden])
 
 
-def _rms(values: NDArray[np.float64]) -> float:
+def _rms(values: Floats) -> float:
     # Squares of very large or small intensities would leave the range of floats.
     unit = float(abs(values).max()) or 1.0
     return unit * math.sqrt(np.mean((values / unit) ** 2))
@@ -136,7 +135,7 @@ def _whole_slices(sample: Sample) -> Iterator[Mask]:
 
 def _moved(holes: Mask, count: int, turn: float) -> Iterator[Mask]:
     anywhere, rng = np.asarray(holes.any(axis=0)), np.random.default_rng(0)
-    distance = 2 * hole_radius(anywhere, whole(holes.shape), MAX_RADIUS) + CLEARANCE
+    distance = 2 * hole_radius(anywhere, whole(anywhere.shape), MAX_RADIUS) + CLEARANCE
     for step in range(count):
         # Off the axes, or a scan line would be moved onto itself.
         angle = math.tau * (turn + step / count + 0.3 / TRIALS)

@@ -1,7 +1,6 @@
 """A dask array in, a dask array out."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -10,14 +9,16 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.boxes import Box, whole
-from napari_qwp.pipeline.frame import REACH
-from napari_qwp.pipeline.masks import lazy_mask
-from napari_qwp.pipeline.run import Chunk, fill_array
-from napari_qwp.pipeline.scene import GROUP, NEIGHBOURS
-from napari_qwp.pipeline.source import CELL, Source
-from napari_qwp.pipeline.windows import FADE, MAX_GROUP, TILE, tile_edges
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.boxes import Box, whole
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.base.cells import CELL
+from napari_qwp.pipeline.eager import Chunk, fill_array
+from napari_qwp.pipeline.planes.masks import lazy_mask
+from napari_qwp.pipeline.planes.source import Source
+from napari_qwp.pipeline.regions.frame import REACH
+from napari_qwp.pipeline.regions.plan import FADE, MAX_GROUP, TILE, tile_edges
+from napari_qwp.pipeline.stack.groups import GROUP, NEIGHBOURS
 from napari_qwp.settings import Settings
 
 # A plane is cut only if a block of whole planes would be larger than this.
@@ -36,7 +37,7 @@ def fill_lazily(
     image: da.Array,
     mask: Any,
     settings: Settings,
-    cancel: Callable[[], bool] | None,
+    cancel: Cancel | None,
 ) -> da.Array:
     """Return an image that is filled when computed. The mask has the image's axes."""
     if not image.size:
@@ -156,7 +157,7 @@ class _BlockFiller:
         chunks: tuple[tuple[int, ...], ...],
         halos: tuple[int, ...],
         whole_planes: _WholePlanes | None,
-        cancel: Callable[[], bool] | None,
+        cancel: Cancel | None,
     ) -> None:
         self._settings, self._halos, self._cancel = settings, halos, cancel
         self._edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]

@@ -2,19 +2,17 @@
 
 import copy
 import math
-from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.boxes import Box, box_shape
+from napari_qwp.base.cancel import Cancel
 from napari_qwp.files.blocks import store
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import available_memory, plane_start
-
-Window = tuple[slice, ...]
-Cancel = Callable[[], bool]
 
 # Data that its owner left on disk is loaded only up to this size.
 MAX_LOADED_BYTES = 2**30
@@ -35,27 +33,9 @@ def in_memory(data: Any) -> bool:
     return isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
 
 
-def whole(shape: tuple[int, ...]) -> Window:
-    """Return the window that covers an array."""
-    return tuple(slice(0, length) for length in shape)
-
-
-def shape_of(window: Window) -> tuple[int, ...]:
-    """Return the shape of what a window cuts out."""
-    return tuple(part.stop - part.start for part in window)
-
-
-def relative(window: Window, outer: Window) -> Window:
-    """Return a window in the coordinates of another that holds it."""
-    return tuple(
-        slice(part.start - origin.start, part.stop - origin.start)
-        for part, origin in zip(window, outer, strict=True)
-    )
-
-
-def fits_in_memory(data: Any, window: Window = ()) -> bool:
+def fits_in_memory(data: Any, window: Box = ()) -> bool:
     """Return whether a window of an array may be worked on as a whole."""
-    pixels = math.prod((*shape_of(window), *data.shape[len(window) :]))
+    pixels = math.prod((*box_shape(window), *data.shape[len(window) :]))
     limit = available_memory() * MEMORY_SHARE
     if not in_memory(data):
         limit = min(limit, MAX_LOADED_BYTES)
@@ -80,7 +60,7 @@ def lazy(data: Any, chunks: Any = None) -> da.Array:
     return array
 
 
-def read(data: Any, window: Window = (), cancel: Cancel | None = None) -> NDArray[Any]:
+def read(data: Any, window: Box = (), cancel: Cancel | None = None) -> NDArray[Any]:
     """Return a window of an array in memory. It may be a view: do not write to it."""
     if in_memory(data):
         return np.asarray(data[window])
@@ -90,7 +70,7 @@ def read(data: Any, window: Window = (), cancel: Cancel | None = None) -> NDArra
     return pixels
 
 
-def replace(data: Any, window: Window, patch: Any) -> Any:
+def replace(data: Any, window: Box, patch: Any) -> Any:
     """Return an array with one window replaced, lazily unless all is in memory."""
     if tuple(patch.shape) == tuple(data.shape):
         return patch
@@ -119,7 +99,7 @@ def blank_labels(shape: tuple[int, ...], plane: tuple[int, int]) -> Any:
     return zarr.zeros(shape, chunks=tuple(chunks), dtype=np.uint8)
 
 
-def _splice(array: da.Array, window: Window, patch: da.Array, axis: int) -> da.Array:
+def _splice(array: da.Array, window: Box, patch: da.Array, axis: int) -> da.Array:
     # Unlike an assignment, this never computes the chunks that are replaced.
     if axis == len(window):
         return patch

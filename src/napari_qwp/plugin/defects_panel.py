@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 from magicgui.widgets import CheckBox
 
-from napari_qwp.cli.flags import number_or_word
+from napari_qwp.base.boxes import whole
 from napari_qwp.defects import DESCRIPTIONS, find_defects
 from napari_qwp.files.blocks import store
 from napari_qwp.plugin import arrays
@@ -18,6 +18,7 @@ from napari_qwp.plugin.inputs_panel import InputsPanel
 from napari_qwp.plugin.masks import MAX_MASK_SIDE, add_mask
 from napari_qwp.plugin.runner import Runner
 from napari_qwp.plugin.tasks import Task
+from napari_qwp.spelling import number_or_word
 
 # Each kind's title, and whether it is on at first: the others are often real data.
 _KINDS = {
@@ -122,8 +123,7 @@ def _search(
         found = _one_plane_if_alike(found, view)
     marks = found = arrays.lazy(found)
     if inputs.placement is not None:
-        whole = arrays.whole(view.shape)
-        marks = found | inputs.placement.lazily(labels, inputs.label, whole)
+        marks = found | inputs.placement.lazily(labels, inputs.label, whole(view.shape))
     target = arrays.blank_labels(marks.shape, view.plane)
     planes = math.prod(marks.shape[axis] for axis in view.across)
     task.begin_step(0, 1)

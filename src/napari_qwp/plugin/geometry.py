@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.plugin.arrays import (
-    Cancel,
-    Window,
-    full_resolution,
-    in_memory,
-    read,
-    replace,
-)
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.plugin.arrays import full_resolution, in_memory, read, replace
 
 Matrix = NDArray[np.floating[Any]]
 
@@ -126,7 +121,7 @@ class View:
         return math.prod(self.shape[axis] for axis in self.shown) > MAX_SHOWN_PIXELS
 
     @property
-    def window(self) -> Window:
+    def window(self) -> Box:
         """The part of the layer that is on screen."""
         return tuple(
             slice(0, self.shape[axis]) if axis in self.shown else slice(i, i + 1)

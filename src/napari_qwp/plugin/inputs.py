@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_qwp.base.boxes import whole
 from napari_qwp.plugin import arrays
 from napari_qwp.plugin.geometry import View
 from napari_qwp.plugin.job import Job
@@ -84,7 +85,7 @@ class Inputs:
 
     def jobs(self, settings: Settings) -> list[Job]:
         """Return a job for each source, safe from any later stroke."""
-        region = arrays.whole(self.view.shape) if self.whole_stack else self.view.window
+        region = whole(self.view.shape) if self.whole_stack else self.view.window
         labels = self.labels()
         return [
             Job(

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_qwp import estimate_error, filled_pixels, inpaint
+from napari_qwp.base.boxes import Box, box_shape, within
 from napari_qwp.files.stream import write_zarr
 from napari_qwp.pipeline.lazy import STACK_HALO
 from napari_qwp.plugin import arrays
-from napari_qwp.plugin.arrays import Window
 from napari_qwp.plugin.geometry import View, arrange, arrange_back, with_slice_read
 from napari_qwp.plugin.placement import Placement
 from napari_qwp.plugin.tasks import Task
@@ -66,14 +66,14 @@ class Job:
 
     image: Any
     view: View
-    region: Window
+    region: Box
     placement: Placement | None
     labels: Any
     label: int | None
     settings: Settings
 
     @property
-    def context(self) -> Window:
+    def context(self) -> Box:
         """The region, with the neighbouring slices that help to fill it."""
         window = list(self.region)
         if self.settings.stack_axis is not None:
@@ -185,7 +185,7 @@ class Job:
         else:
             count = int(np.count_nonzero(filled))
             self._check(count, filled.size)
-            across = arrays.shape_of(tuple(self.context[a] for a in self.view.across))
+            across = box_shape(tuple(self.context[a] for a in self.view.across))
             task.report(0, math.prod(across))
             start = time.perf_counter()
             restored = inpaint(
@@ -209,7 +209,7 @@ class Job:
         return Outcome(data, arrays.replace(nothing, self.region, filled), mask, record)
 
     def _region_of(self, arranged: Any) -> Any:
-        inner = arrays.relative(self.region, self.context)
+        inner = within(self.region, self.context)
         return arrange_back(arranged, self.view.order)[inner]
 
     def _check(self, filled: int, pixels: int) -> None:

@@ -10,10 +10,11 @@ from napari.layers import Image
 from numpy.typing import NDArray
 from psygnal import Signal
 
+from napari_qwp.base.types import Mask
 from napari_qwp.plugin import arrays, layers, origins
 from napari_qwp.plugin.geometry import data_to_screen, translation_of
 from napari_qwp.plugin.inputs import Inputs
-from napari_qwp.plugin.preview import Mask, Patch, solve_changes
+from napari_qwp.plugin.preview import Patch, solve_changes
 from napari_qwp.plugin.style import CONTRAST, is_see_through, set_for_now
 from napari_qwp.plugin.tasks import Task, explain, wait_for_kernels
 from napari_qwp.settings import Settings

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from skimage.metrics import structural_similarity
 
-from napari_qwp.pipeline.cancel import check_cancel
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.cancel import Cancel, check_cancel
 from napari_qwp.plugin import arrays
-from napari_qwp.plugin.arrays import Cancel, Window
 from napari_qwp.plugin.geometry import View, with_slice_read
 
 # scikit-image's default; a smaller plane has no SSIM.
@@ -29,7 +29,7 @@ class Scores:
 
 
 def score(
-    result: Any, reference: Any, filled: Any, view: View, region: Window, cancel: Cancel
+    result: Any, reference: Any, filled: Any, view: View, region: Box, cancel: Cancel
 ) -> Scores:
     """Score a region of a result. The peak is the reference's range in that region."""
     clean = arrays.read(reference, region, cancel)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.plugin.arrays import CHUNK_SIDE, Window, lazy, shape_of
+from napari_qwp.base.boxes import Box, box_shape
+from napari_qwp.base.types import Mask
+from napari_qwp.plugin.arrays import CHUNK_SIDE, lazy
 from napari_qwp.plugin.geometry import Matrix, View, data_to_screen, sub_matrix
 
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 # Grids that agree to this share of a pixel, from corner to corner, are one grid.
 ALIGNMENT = 1e-3
@@ -111,17 +112,17 @@ class Placement:
             for axis, over in self.slices.items()
         )
 
-    def window_for(self, window: Window) -> Window:
+    def window_for(self, window: Box) -> Box:
         """Return the part of `shape` that serves a window of the image."""
         return tuple(
             slice(0, 1) if length == 1 else part
             for part, length in zip(window, self.shape, strict=True)
         )
 
-    def read(self, labels: Any, label: int | None, window: Window) -> Mask:
+    def read(self, labels: Any, label: int | None, window: Box) -> Mask:
         """Return where a label, or with None any, lies over a window of the image."""
         window = self.window_for(window)
-        placed = np.zeros(shape_of(window), bool)
+        placed = np.zeros(box_shape(window), bool)
         planes = placed.transpose(self.view.order)
         rows, cols = (window[axis] for axis in self.view.plane)
         for index in np.ndindex(planes.shape[:-2]):
@@ -136,7 +137,7 @@ class Placement:
                 self._draw(_Plane(labels, key, label), rows, cols, planes[index])
         return placed
 
-    def lazily(self, labels: Any, label: int | None, window: Window) -> Any:
+    def lazily(self, labels: Any, label: int | None, window: Box) -> Any:
         """Return what `read` does as a dask array."""
         chunks = [CHUNK_SIDE if a in self.view.plane else 1 for a in range(len(window))]
         return lazy(_Placed(self, labels, label), tuple(chunks))[
@@ -153,12 +154,12 @@ class Placement:
 
     def _overlaps(self) -> bool:
         rows, cols = (slice(0, length) for length in self._image_plane)
-        return min(shape_of(self._source_of(rows, cols))) > 0 and all(
+        return min(box_shape(self._source_of(rows, cols))) > 0 and all(
             ((over >= 0) & (over < self.mask_shape[axis])).any()
             for axis, over in self.slices.items()
         )
 
-    def _source_of(self, rows: slice, cols: slice) -> Window:
+    def _source_of(self, rows: slice, cols: slice) -> Box:
         """Return the window of the mask's plane that lies over one of the image's."""
         edges = [(part.start - 0.5, part.stop - 0.5) for part in (rows, cols)]
         corners = self.in_plane[:2] @ np.array(list(itertools.product(*edges, [1]))).T
@@ -175,7 +176,7 @@ class Placement:
         for top in range(rows.start, rows.stop, BAND):
             band = slice(top, min(top + BAND, rows.stop))
             source = self._source_of(band, cols)
-            if min(shape_of(source)) and (marked := plane.read(*source)).any():
+            if min(box_shape(source)) and (marked := plane.read(*source)).any():
                 local = _shift(source, -1) @ self.in_plane @ _shift((band, cols), 1)
                 _resample(marked, local, out[top - rows.start : band.stop - rows.start])
 
@@ -184,7 +185,7 @@ def _nearest(position: Any) -> Indices:
     return np.asarray(np.floor(position + 0.5), np.intp)
 
 
-def _shift(window: Window, sign: int) -> Matrix:
+def _shift(window: Box, sign: int) -> Matrix:
     matrix = np.eye(3)
     matrix[:2, 2] = [sign * part.start for part in window]
     return matrix

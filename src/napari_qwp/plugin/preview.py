@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp import inpaint
-from napari_qwp.pipeline.source import cells_with
-from napari_qwp.plugin.arrays import Cancel, Window, relative
+from napari_qwp.base.boxes import Box, within
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.base.cells import cells_with
+from napari_qwp.base.types import Mask
 from napari_qwp.settings import Settings
-
-Mask = NDArray[np.bool_]
 
 # Changes are tracked in square cells of this side.
 CELL = 32
@@ -27,7 +27,7 @@ _NEIGHBOURS = np.ones((3, 3), bool)
 class Patch:
     """New pixels for a window of the preview, to be written `where` is true."""
 
-    window: Window
+    window: Box
     pixels: NDArray[Any]
     where: Mask
 
@@ -97,7 +97,7 @@ def solve_changes(
 
 
 def _solve(
-    plane: NDArray[Any], mask: Mask, window: Window, settings: Settings, cancel: Cancel
+    plane: NDArray[Any], mask: Mask, window: Box, settings: Settings, cancel: Cancel
 ) -> NDArray[Any]:
     margin = CONTEXT + settings.grow
     while True:
@@ -113,7 +113,7 @@ def _solve(
             break
         margin *= 2
     filled = inpaint(plane[crop], mask[crop], cancel=cancel, **settings.keywords())
-    return np.asarray(filled[relative(window, crop)])
+    return np.asarray(filled[within(window, crop)])
 
 
 def _not_finite(plane: NDArray[Any]) -> Any:
@@ -123,7 +123,7 @@ def _not_finite(plane: NDArray[Any]) -> Any:
     return missing.any(axis=-1) if plane.ndim == 3 else missing
 
 
-def _cells_around(changed: Mask, margin: int) -> Window | None:
+def _cells_around(changed: Mask, margin: int) -> Box | None:
     """Return the window of whole cells that holds every change, with a margin."""
     rows = np.flatnonzero(changed.any(axis=1))
     if not rows.size:

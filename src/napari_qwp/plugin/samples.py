@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage import data, draw
 
+from napari_qwp.base.types import Mask
 from napari_qwp.plugin.style import mask_style
 
 LayerData = tuple[NDArray[Any], dict[str, Any], str]
-Mask = NDArray[np.bool_]
 
 STACK_SLICES = 12
 STACK_SIDE = 320

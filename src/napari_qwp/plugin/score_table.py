@@ -8,6 +8,7 @@ from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
+from napari_qwp.base.boxes import Box
 from napari_qwp.plugin import arrays, origins
 from napari_qwp.plugin.controls import Message, column, drop_down, form, offer
 from napari_qwp.plugin.geometry import View
@@ -99,9 +100,7 @@ class ScoreTable:
                 self._on_end,
             )
 
-    def _case(
-        self, result: Any, clean: Any
-    ) -> tuple[Any, Any, Any, View, arrays.Window]:
+    def _case(self, result: Any, clean: Any) -> tuple[Any, Any, Any, View, Box]:
         data, view = arrays.full_resolution(result), View.of(self._viewer, result)
         region = tuple(slice(*part) for part in result.metadata[RECORD_KEY]["region"])
         if not arrays.fits_in_memory(data, region):

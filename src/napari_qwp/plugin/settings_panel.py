@@ -6,7 +6,6 @@ from typing import Any
 from magicgui.widgets import CheckBox, SpinBox
 from psygnal import Signal
 
-from napari_qwp.cli.flags import number_or_word, spell
 from napari_qwp.plugin import saved
 from napari_qwp.plugin.controls import button, column, drop_down, form, row, text_box
 from napari_qwp.settings import (
@@ -19,6 +18,7 @@ from napari_qwp.settings import (
     Tuning,
     describe,
 )
+from napari_qwp.spelling import number_or_word, spell
 
 _NOISE_CHOICES = [("Keep", "keep"), ("Remove (auto)", "auto"), ("Remove:", "given")]
 _LISTS = ("levels", "windows", "weights")

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_qwp.cli.command import shell_command
+from napari_qwp.base.boxes import Box, box_shape, within
 from napari_qwp.plugin import arrays, origins
 from napari_qwp.plugin.inputs import Inputs
 from napari_qwp.plugin.layers import MASK_KEY
 from napari_qwp.record import RECORD_KEY, read_settings
 from napari_qwp.settings import Settings
+from napari_qwp.spelling import shell_command
 
 # The letters by which the command line knows a file's axes.
 _AXIS_LETTERS = ("t", "z")
@@ -44,7 +45,7 @@ def python_for_result(result: Any) -> str:
     ):
         imports, image = ["import numpy as np"], f"np.asarray({image})"
     back = _transpose([*np.argsort(order).tolist(), *colour])
-    inner = _index(arrays.relative(region, context), arrays.shape_of(context))
+    inner = _index(within(region, context), box_shape(context))
     lines = [
         *imports,
         _import_line(settings),
@@ -110,7 +111,7 @@ def _call(settings: Settings) -> str:
     return f"inpaint(image, mask{keywords})"
 
 
-def _index(window: arrays.Window, shape: tuple[int, ...]) -> str:
+def _index(window: Box, shape: tuple[int, ...]) -> str:
     parts = [
         ":" if part.stop - part.start == length else f"{part.start}:{part.stop}"
         for part, length in zip(window, shape, strict=False)

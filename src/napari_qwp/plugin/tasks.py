@@ -8,8 +8,8 @@ from typing import Any
 
 from napari.qt.threading import create_worker
 
+from napari_qwp.base.cancel import Cancelled, check_cancel
 from napari_qwp.pipeline.api import warm_up
-from napari_qwp.pipeline.cancel import Cancelled, check_cancel
 
 _log = logging.getLogger(__name__)
 _WAIT_SECONDS = 0.05

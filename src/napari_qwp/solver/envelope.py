@@ -7,8 +7,8 @@ So the fill may depart from its smooth start only in proportion to the detail ne
 import numpy as np
 from scipy import ndimage
 
-from napari_qwp.solver.smooth import Mask, smooth_fill
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.solver.smooth import smooth_fill
 
 # Narrower holes are held down well enough by their rims.
 MIN_RADIUS = 6

@@ -1,6 +1,7 @@
 """How wide holes are."""
 
-from napari_qwp.solver.smooth import Mask
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.types import Mask
 
 
 def erode(pixels: Mask, diagonally: bool) -> Mask:
@@ -15,7 +16,7 @@ def erode(pixels: Mask, diagonally: bool) -> Mask:
     return down
 
 
-def hole_radius(missing: Mask, among: tuple[slice, slice], most: int) -> int:
+def hole_radius(missing: Mask, among: Box, most: int) -> int:
     """Return the greatest distance from a known pixel in a box, up to `most`."""
     for radius in range(most):
         if not missing[among].any():

@@ -5,13 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_qwp.base.compiled import kernel
+from napari_qwp.base.threads import Spread, in_turn
+from napari_qwp.base.types import Floats, Mask, Real
 from napari_qwp.solver.joint import mix, unmix
 from napari_qwp.solver.recipe import Recipe
 from napari_qwp.solver.shrinker import Shrinker
-from napari_qwp.solver.smooth import Mask
-from napari_qwp.transform.compiled import kernel
-from napari_qwp.transform.lanes import Floats, Real
-from napari_qwp.transform.tree import Runner, in_turn
 
 
 def iterate(
@@ -20,7 +19,7 @@ def iterate(
     recipe: Recipe,
     *,
     basis: Floats | None = None,
-    run: Runner = in_turn,
+    run: Spread = in_turn,
     report: Callable[[float], object] = lambda share: None,
 ) -> Floats:
     """Restore planes of one scene together.

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from napari_qwp.solver.smooth import Mask, smooth_fill
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.solver.smooth import smooth_fill
 
 # Detail is compared over this distance, which is past most noise and slight motion.
 LAG = 4
@@ -23,7 +23,7 @@ PARTNERS, PARTNER_CORRELATION = 4, 0.55
 RIDGE = 0.05
 
 
-def detail_covariance(planes: Floats, known: Mask) -> NDArray[np.float64]:
+def detail_covariance(planes: Floats, known: Mask) -> Floats:
     """Return the covariance of the planes' local differences, where both know them."""
     step = 1 + int(np.sqrt(2 * planes[0].size / MAX_SAMPLES))
     here = np.s_[:, :-LAG:step, :-LAG:step]

@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.compiled import kernel, subroutine
+from napari_qwp.base.threads import Spread
+from napari_qwp.base.types import Floats, Mask
 from napari_qwp.solver.recipe import Pass
 from napari_qwp.solver.regression import fit_patch
-from napari_qwp.solver.smooth import Mask
-from napari_qwp.transform.compiled import kernel, subroutine
 from napari_qwp.transform.lanes import (
     WIDTH,
     Address,
-    Floats,
     address,
     allocate,
     load,
@@ -27,7 +28,6 @@ from napari_qwp.transform.lanes import (
     store,
     total,
 )
-from napari_qwp.transform.tree import Runner
 
 # Patches are sought in a square of this side, two elements wide.
 SEARCH = 2 * WIDTH
@@ -54,9 +54,9 @@ class Observed(NamedTuple):
 def refine(
     guides: Floats,
     observed: Observed,
-    box: tuple[slice, slice],
+    box: Box,
     how: Pass,
-    run: Runner,
+    run: Spread,
 ) -> Floats:
     """Return a better estimate of a box of the first plane; others lend it pixels."""
     margins = [(0, 0), (0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)]
@@ -75,7 +75,7 @@ def refine(
     return np.asarray(guide + trust * (predicted - guide))
 
 
-def _predict(planes: Floats, noise: float, how: Pass, run: Runner) -> Floats:
+def _predict(planes: Floats, noise: float, how: Pass, run: Spread) -> Floats:
     """Return the sums of `_refine_rows` over all but the margin of the planes."""
     tops = np.arange(_MARGIN - how.side // 2, planes.shape[2] - _MARGIN, how.step)
     strips = np.array_split(tops, max(1, len(tops) * how.step // _STRIP))

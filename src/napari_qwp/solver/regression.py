@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from napari_qwp.transform.compiled import subroutine
+from napari_qwp.base.compiled import subroutine
+from napari_qwp.base.types import Floats, Real
 from napari_qwp.transform.lanes import (
     WIDTH,
     Address,
-    Floats,
-    Real,
     address,
     advance,
     load,

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.threads import Spread
+from napari_qwp.base.types import Floats, Mask
 from napari_qwp.settings import Settings
 from napari_qwp.solver.envelope import MIN_RADIUS, confine
 from napari_qwp.solver.iteration import iterate
@@ -12,9 +15,7 @@ from napari_qwp.solver.joint import borrow_start, mix, partners, principal_axes,
 from napari_qwp.solver.patches import Observed, refine
 from napari_qwp.solver.presets import JOINT_PASS, Damage, choose_recipe
 from napari_qwp.solver.recipe import Pass
-from napari_qwp.solver.smooth import Mask, smooth_fill
-from napari_qwp.transform.lanes import Floats
-from napari_qwp.transform.tree import Runner
+from napari_qwp.solver.smooth import smooth_fill
 
 # About the share of the time that the iteration takes when passes follow it.
 ITERATION_SHARE = 0.6
@@ -27,8 +28,8 @@ class Solver:
     settings: Settings
     damage: Damage
     # The part of the frame that is kept; the rest is context.
-    wanted: tuple[slice, slice]
-    run: Runner
+    wanted: Box
+    run: Spread
 
     def restore(
         self,

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from napari_qwp.transform.compiled import subroutine
+from napari_qwp.base.compiled import subroutine
+from napari_qwp.base.types import Real
 from napari_qwp.transform.lanes import (
     Address,
     Element,
-    Real,
     advance,
     at_least,
     energy,

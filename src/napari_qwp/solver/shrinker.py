@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from napari_qwp.base.threads import Spread, in_turn
+from napari_qwp.base.types import Floats
 from napari_qwp.solver.recipe import Packets
 from napari_qwp.solver.sweep import Tables, scratch_size, sweep
 from napari_qwp.transform.filters import butterflies
 from napari_qwp.transform.fourier import PLAN_SIZE, fast_length, plan, roots_of_unity
-from napari_qwp.transform.lanes import LANES, WIDTH, Floats, allocate
-from napari_qwp.transform.tree import PART_PIXELS, Runner, Tree, band_shape, in_turn
+from napari_qwp.transform.lanes import LANES, WIDTH, allocate
+from napari_qwp.transform.tree import PART_PIXELS, Tree, band_shape
 
 # The low-pass band, lane 0 of each tree in a level's first node, is not shrunk.
 _SHRUNK_LANES = np.ones((2, WIDTH), np.float32)
@@ -25,7 +27,7 @@ def working_length(length: int, depth: int) -> int:
 class Shrinker:
     """Shrinks planes of one shape, whose sides come from `working_length`."""
 
-    def __init__(self, shape: tuple[int, int], packets: Packets, run: Runner) -> None:
+    def __init__(self, shape: tuple[int, int], packets: Packets, run: Spread) -> None:
         self._packets, self._tables = packets, _tables(shape, packets)
         self._run = run if shape[0] * shape[1] >= PART_PIXELS // 2 else in_turn
         # The four subtrees of the second level are independent.

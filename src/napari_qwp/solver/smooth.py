@@ -1,12 +1,9 @@
 """The smooth fill that the iteration starts from: a spline in tension."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_qwp.transform.compiled import kernel, subroutine
-from napari_qwp.transform.lanes import Floats, Real
-
-Mask = NDArray[np.bool_]
+from napari_qwp.base.compiled import kernel, subroutine
+from napari_qwp.base.types import Floats, Mask, Real
 
 # A little tension stops a biharmonic fill from overshooting in wide holes.
 TENSION = 0.1

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.compiled import kernel
+from napari_qwp.base.types import Floats, Mask, Real
 from napari_qwp.solver.shrinkage import add_residual, pool_energy, shrink
 from napari_qwp.transform.butterflies import merge_node, split_node
-from napari_qwp.transform.compiled import kernel
 from napari_qwp.transform.fourier import transform_node
-from napari_qwp.transform.lanes import Floats, Real, address, advance, load
+from napari_qwp.transform.lanes import address, advance, load
 
 
 class Tables(NamedTuple):
@@ -21,8 +22,8 @@ class Tables(NamedTuple):
     plans: NDArray[np.intp]
     roots: Floats
     taps: Floats
-    analysed: NDArray[np.bool_]
-    has_parent: NDArray[np.bool_]
+    analysed: Mask
+    has_parent: Mask
     weights: Floats
     windows: NDArray[np.intp]
     slots: NDArray[np.intp]

@@ -1,1 +1,4 @@
-"""The qWP transform: spline filters, analysis and synthesis."""
+"""The qWP transform: spline filters, analysis and synthesis.
+
+Start at `tree`. `packets` is the public face, and `lanes` the kernels' vector type.
+"""

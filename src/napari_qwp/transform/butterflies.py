@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.transform.compiled import kernel, subroutine
+from napari_qwp.base.compiled import kernel, subroutine
+from napari_qwp.base.types import Floats
 from napari_qwp.transform.lanes import (
     LANES,
     Address,
     Element,
-    Floats,
     address,
     advance,
     load,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.base.types import Floats
 
 
 @lru_cache(maxsize=256)

@@ -19,7 +19,9 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
+
+from napari_qwp.base.types import Floats
 
 LANES = 8
 WIDTH = 2 * LANES
@@ -27,8 +29,6 @@ _CACHE_LINE = 64
 
 Element: TypeAlias = Any
 Address: TypeAlias = Any
-Real: TypeAlias = float | np.floating[Any]
-Floats: TypeAlias = NDArray[np.floating[Any]]
 
 _numba: Any = extending
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _numba.intrinsic

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy import fft
 
+from napari_qwp.base.types import Floats
 from napari_qwp.settings import level_set, spline_order
-from napari_qwp.transform.lanes import LANES, Floats
+from napari_qwp.transform.lanes import LANES
 from napari_qwp.transform.tree import Tree, band_indices
 
 Coefficients = NDArray[np.complexfloating[Any, Any]]

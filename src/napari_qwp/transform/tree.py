@@ -4,7 +4,7 @@ The spectra are unitary DFTs of the paper's coefficients divided by 2, so white 
 of deviation σ gives coefficients of mean energy σ².
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -13,22 +13,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
+from napari_qwp.base.threads import Spread, in_turn
+from napari_qwp.base.types import Floats
 from napari_qwp.transform import butterflies as steps
 from napari_qwp.transform.butterflies import Span, Spectrum
 from napari_qwp.transform.filters import analytic_taps, butterflies
-from napari_qwp.transform.lanes import LANES, Floats, allocate
-
-# Calls a function on every item, in any order and on any threads.
-Runner = Callable[[Callable[[Any], object], Sequence[Any]], None]
+from napari_qwp.transform.lanes import LANES, allocate
 
 # A share of a plane that stays in cache and is worth handing to another thread.
 PART_PIXELS = 2**16
-
-
-def in_turn(function: Callable[[Any], object], items: Sequence[Any]) -> None:
-    """Call a function on every item, on this thread."""
-    for item in items:
-        function(item)
 
 
 class Tree:
@@ -60,7 +53,7 @@ class Tree:
         self._columns = [slice(*span) for span in _divide(shape[1], parts)]
         self._rows = _divide(shape[0] >> depth, parts)
 
-    def load(self, plane: Floats, run: Runner = in_turn) -> None:
+    def load(self, plane: Floats, run: Spread = in_turn) -> None:
         """Compute every level from a plane."""
 
         def down(columns: slice) -> None:
@@ -79,7 +72,7 @@ class Tree:
         run(down, self._columns)
         run(across, self._rows)
 
-    def unload(self, plane: Floats, run: Runner = in_turn) -> None:
+    def unload(self, plane: Floats, run: Spread = in_turn) -> None:
         """Compute the plane from the deepest level."""
 
         def across(rows: Span) -> None:

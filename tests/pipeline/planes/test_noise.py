@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from napari_qwp.pipeline.noise import noise_deviation
+from napari_qwp.pipeline.planes.noise import noise_deviation
 
 
 def noisy(clean, sigma, seed=0):

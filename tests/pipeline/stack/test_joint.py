@@ -5,7 +5,7 @@ import pytest
 from skimage import data
 
 from napari_qwp import inpaint
-from napari_qwp.pipeline import windows
+from napari_qwp.pipeline.regions import plan
 
 
 @pytest.fixture
@@ -87,7 +87,7 @@ def test_unlike_channels_keep_their_scales_and_do_not_bleed(photo, discs):
 
 @pytest.mark.parametrize("alike", [True, False])
 def test_a_hole_wider_than_a_tile_takes_only_from_a_like_slice(monkeypatch, rms, alike):
-    monkeypatch.setattr(windows, "TILE", 128)
+    monkeypatch.setattr(plan, "TILE", 128)
     scene = np.tile(data.camera()[160:224], 2).astype(float)
     other = scene if alike else np.tile(data.brick()[:64], 2).astype(float)
     stack = np.stack([2 * other + 500, scene])

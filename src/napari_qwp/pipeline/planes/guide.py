@@ -10,19 +10,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.boxes import Box, box_shape, pieces
-from napari_qwp.pipeline.intensity import Scale
-from napari_qwp.pipeline.source import (
-    CELL,
-    Source,
-    cells_under,
-    cells_with,
-    reduce_cells,
-)
-from napari_qwp.solver.smooth import Mask, smooth_fill
+from napari_qwp.base.boxes import Box, box_shape, pieces
+from napari_qwp.base.cells import CELL, cells_under, cells_with, reduce_cells
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.intensity import Scale
+from napari_qwp.pipeline.planes.source import Source
+from napari_qwp.solver.smooth import smooth_fill
 
 # A cell is remote when no cell within this distance has a known pixel.
 REMOTE_CELLS = 3
@@ -39,7 +34,7 @@ def has_remote_pixels(missing: Mask) -> bool:
 class Cells(NamedTuple):
     """A plane at the resolution of its cells, with the unknown ones filled."""
 
-    means: NDArray[np.float64]
+    means: Floats
     known: Mask
     remote: Mask
 
@@ -59,7 +54,7 @@ class Guide:
             self._cells = self._cells or self._fill()
         return self._cells
 
-    def values(self, box: Box) -> NDArray[np.float64]:
+    def values(self, box: Box) -> Floats:
         """Return the coarse fill in a box."""
         centres = (np.mgrid[box] + 0.5) / CELL - 0.5
         means = self.cells().means

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.types import Floats, Mask
 from napari_qwp.solver.recipe import SPAN
-from napari_qwp.solver.smooth import Mask
-from napari_qwp.transform.lanes import Floats
 
 # This share at either end is left out of the span, so a few hot pixels do not set it.
 TAIL = 0.005
@@ -59,7 +58,7 @@ class Scale:
         )
         return max((low - 1) * SPAN, -LIMIT), min((high + 1) * SPAN, LIMIT)
 
-    def undo(self, plane: Floats) -> NDArray[np.float64]:
+    def undo(self, plane: Floats) -> Floats:
         """Return a plane in the user's units."""
         with np.errstate(over="ignore"):
             spans = plane.astype(np.float64) / SPAN
@@ -70,7 +69,7 @@ class Scale:
         return min(sigma / 2 / self.half_span * SPAN, LIMIT) if self.half_span else 0.0
 
 
-def to_dtype(values: NDArray[np.float64], dtype: np.dtype[Any]) -> NDArray[Any]:
+def to_dtype(values: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
     """Round and clip values to a dtype."""
     if dtype.kind == "f":
         largest = min(np.finfo(dtype).max, np.finfo(float).max, key=np.longdouble)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.axes import Axes
-from napari_qwp.pipeline.inputs import as_image, as_mask
+from napari_qwp.base.arguments import as_image, as_mask
+from napari_qwp.base.axes import Axes
+from napari_qwp.base.types import Mask
 from napari_qwp.settings import Settings
-from napari_qwp.solver.smooth import Mask
 
 
 def filled_pixels(

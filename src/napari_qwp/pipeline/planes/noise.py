@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.types import Floats, Mask
+
 # Returns the values in a box, and which of them are missing.
-Reader = Callable[[tuple[slice, slice]], tuple[NDArray[Any], NDArray[np.bool_]]]
+Reader = Callable[[Box], tuple[NDArray[Any], Mask]]
 
 # Enough pixels to judge the texture by, and few enough for a quick eigenbasis.
 GROUP = 24
@@ -39,7 +41,7 @@ MIN_LIVE_SHARE = 0.05
 MIN_PIXELS = 5
 
 
-def noise_deviation(values: NDArray[Any], missing: NDArray[np.bool_]) -> float:
+def noise_deviation(values: NDArray[Any], missing: Mask) -> float:
     """Estimate the standard deviation of the white noise in a plane.
 
     Parameters
@@ -111,7 +113,7 @@ def _scattered_tiles(shape: tuple[int, ...], read: Reader) -> Iterator[Floats]:
         yield pixels[order]
 
 
-def _mostly_one_value(samples: Floats) -> NDArray[np.bool_]:
+def _mostly_one_value(samples: Floats) -> Mask:
     ordered = np.sort(samples, axis=1)
     half = (samples.shape[1] - 1) // 2
     return np.asarray((ordered[:, half:] == ordered[:, :-half]).any(axis=1))

@@ -1,22 +1,17 @@
 """The planes that may inform one another: the channels of neighbouring slices."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import islice
 from typing import Any
 
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap
-from napari_qwp.pipeline.guide import Guide
-from napari_qwp.pipeline.noise import sampled_deviation
-from napari_qwp.pipeline.source import Source
+from napari_qwp.base.boxes import Box, box_shape, overlap
+from napari_qwp.base.types import Mask
+from napari_qwp.pipeline.planes.guide import Guide
+from napari_qwp.pipeline.planes.noise import sampled_deviation
+from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.settings import Settings
-from napari_qwp.solver.smooth import Mask
-
-# Slices are filled this many at a time, with so many more on each side to look at.
-GROUP, NEIGHBOURS = 8, 2
 
 
 @dataclass(frozen=True)
@@ -43,20 +38,6 @@ class Piece:
     def cut(self, box: Box) -> "Piece":
         """Return a part of the piece."""
         return replace(self, values=self.values[box], missing=self.missing[box])
-
-
-def slice_groups(
-    length: int, wanted: range, is_blank: Callable[[int], bool]
-) -> Iterator[tuple[range, list[int]]]:
-    """Yield the slices to fill together, then those and their real neighbours."""
-    is_blank = cache(is_blank)
-    for first in range(wanted.start, wanted.stop, GROUP):
-        group = range(first, min(first + GROUP, wanted.stop))
-        positions = list(group)
-        for side in range(group.start - 1, -1, -1), range(group.stop, length):
-            real = (position for position in side if not is_blank(position))
-            positions += islice(real, NEIGHBOURS)
-        yield group, sorted(positions)
 
 
 def plane_sigma(source: Source, settings: Settings, check: Callable[[], None]) -> float:

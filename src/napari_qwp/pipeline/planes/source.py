@@ -1,6 +1,5 @@
 """A plane of the user's image with its mask, read a box at a time."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap, pieces, widen, within
-from napari_qwp.pipeline.masks import grow_plane
-from napari_qwp.solver.smooth import Mask
+from napari_qwp.base.boxes import Box, box_shape, overlap, pieces, widen, within
+from napari_qwp.base.cells import CELL, cells_with
+from napari_qwp.base.types import Mask
+from napari_qwp.pipeline.planes.masks import grow_plane
 
-# Damage is mapped in square cells of this side.
-CELL = 16
 # A pass over this many pixels takes milliseconds, so Cancel is felt between two.
 STRIP_PIXELS = 2**21
 
@@ -64,27 +62,3 @@ class Source:
         if self.values.dtype.kind == "f":
             return np.asarray(marked | ~np.isfinite(self.values[where]))
         return marked
-
-
-def cells_under(box: Box) -> Box:
-    """Return the cells that a box of pixels touches."""
-    rows, columns = (slice(s.start // CELL, math.ceil(s.stop / CELL)) for s in box)
-    return rows, columns
-
-
-def cells_with(pixels: Mask, side: int = CELL) -> Mask:
-    """Return which cells hold a true pixel."""
-    return np.asarray(reduce_cells(np.logical_or, pixels, side))
-
-
-def reduce_cells(
-    operation: np.ufunc, pixels: NDArray[Any], side: int = CELL
-) -> NDArray[Any]:
-    """Reduce each cell of a plane to one value."""
-    height, width = pixels.shape
-    full = height - height % side
-    # Reducing whole rows first is many times faster than `reduceat` down the columns.
-    rows = operation.reduce(pixels[:full].reshape(-1, side, width), axis=1)
-    if full < height:
-        rows = np.vstack([rows, operation.reduce(pixels[full:], axis=0)])
-    return operation.reduceat(rows, np.arange(0, width, side), axis=1)

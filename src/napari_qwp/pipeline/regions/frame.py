@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
+from napari_qwp.base.boxes import Box, box_shape, overlap, widen, within
 from napari_qwp.solver.shrinker import working_length
 
 # Context beyond this and a hole's radius adds nothing.
@@ -35,8 +35,7 @@ class Frame:
             working = working_length(length, depth)
             start = side.start - (working - length) // 2
             sides.append(slice(start, start + working))
-        outer = sides[0], sides[1]
-        return cls(outer, overlap(outer, available))
+        return cls(tuple(sides), overlap(tuple(sides), available))
 
     def pad(self, inner: NDArray[Any]) -> NDArray[Any]:
         """Mirror planes that cover the inner box out to the whole frame."""

@@ -12,10 +12,9 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import ndimage
 
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.pipeline.source import CELL, cells_under
-from napari_qwp.solver.smooth import Mask
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.base.boxes import Box, box_shape, overlap, widen, within
+from napari_qwp.base.cells import CELL, cells_under
+from napari_qwp.base.types import Floats, Mask
 
 # Larger tiles waste less on their margins, but fall out of the cache.
 TILE = 640
@@ -87,8 +86,8 @@ def plan_regions(
 
 
 def _pixels(cells: Box, extent: Box) -> Box:
-    rows, columns = (
+    pixels = tuple(
         slice(side.start + CELL * run.start, side.start + CELL * run.stop)
         for run, side in zip(cells, extent, strict=True)
     )
-    return overlap((rows, columns), extent)
+    return overlap(pixels, extent)

@@ -3,18 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_qwp.pipeline.boxes import Box
-from napari_qwp.pipeline.guide import Guide, has_remote_pixels
-from napari_qwp.pipeline.scene import Piece
+from napari_qwp.base.boxes import Box
+from napari_qwp.base.types import Floats
+from napari_qwp.pipeline.planes.guide import Guide, has_remote_pixels
+from napari_qwp.pipeline.planes.scene import Piece
 
 # A neighbour stands in for part of a plane if their coarse detail correlates this well.
 MIN_LIKENESS = 0.6
 # Under this correlation, the two sides of a lost slice belong to different scenes.
 SCENE_CUT = 0.2
-
-Plane = NDArray[np.float64]
 
 
 def nearest_slices(piece: Piece, pieces: list[Piece]) -> dict[int, int]:
@@ -33,7 +31,7 @@ def nearest_slices(piece: Piece, pieces: list[Piece]) -> dict[int, int]:
     return nearest
 
 
-def interpolate(planes: list[Plane], distances: list[int]) -> Plane:
+def interpolate(planes: list[Floats], distances: list[int]) -> Floats:
     """Make up a lost slice from the estimates of the one or two beside it."""
     before, after, share = planes[0], planes[-1], distances[0] / sum(distances)
     if _correlation(before, after) < SCENE_CUT:
@@ -77,7 +75,7 @@ def _match(own: Guide, other: Guide) -> tuple[float, float] | None:
     return gain, float((mine.means - gain * theirs.means)[both].mean())
 
 
-def _correlation(first: Plane, second: Plane) -> float:
+def _correlation(first: Floats, second: Floats) -> float:
     """Return the correlation of two arrays, or 1 if one of them is flat."""
     scaled = [plane / (abs(plane).max() or 1) for plane in (first, second)]
     first, second = (plane - plane.mean() for plane in scaled)

@@ -1,13 +1,12 @@
 """Noise for a fill, as strong and as coarse as the noise around it."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap, pieces, within
-from napari_qwp.pipeline.intensity import Scale
-from napari_qwp.solver.smooth import Mask, smooth_fill
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.base.boxes import Box, box_shape, overlap, pieces, within
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.intensity import Scale
+from napari_qwp.solver.smooth import smooth_fill
 
 # Pairs of blurs, whose differences are matched one by one: the noise of a camera
 # is white, but that of a scan or a resampled image is coarser.
@@ -20,9 +19,7 @@ MAX_STRENGTH = 2.5
 _SQUARE = 64
 
 
-def add_grain(
-    filled: NDArray[np.float64], missing: Mask, box: Box, key: tuple[int, ...]
-) -> NDArray[np.float64]:
+def add_grain(filled: Floats, missing: Mask, box: Box, key: tuple[int, ...]) -> Floats:
     """Return a filled box with its holes made as rough as the rest."""
     if missing.all() or not missing.any():
         return filled
@@ -58,8 +55,8 @@ def _strength(band: Floats, where: Mask) -> Floats:
 
 def _white_noise(box: Box, key: tuple[int, ...]) -> Floats:
     noise = np.empty(box_shape(box), np.float32)
-    rows, columns = (slice(side.start // _SQUARE * _SQUARE, side.stop) for side in box)
-    for square in pieces((rows, columns), _SQUARE, _SQUARE):
+    aligned = tuple(slice(side.start // _SQUARE * _SQUARE, side.stop) for side in box)
+    for square in pieces(aligned, _SQUARE, _SQUARE):
         generator = np.random.default_rng([*key, square[0].start, square[1].start])
         part = overlap(square, box)
         drawn = generator.standard_normal((_SQUARE, _SQUARE))

@@ -5,19 +5,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp.pipeline.absent import interpolate, nearest_slices, supply_remote
-from napari_qwp.pipeline.frame import Frame
-from napari_qwp.pipeline.guide import has_remote_pixels
-from napari_qwp.pipeline.intensity import LIMIT, Scale
-from napari_qwp.pipeline.scene import Member, Piece
-from napari_qwp.pipeline.source import cells_with
+from napari_qwp.base.cells import cells_with
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.guide import has_remote_pixels
+from napari_qwp.pipeline.planes.intensity import LIMIT, Scale
+from napari_qwp.pipeline.planes.scene import Member, Piece
+from napari_qwp.pipeline.regions.frame import Frame
+from napari_qwp.pipeline.stack.lost_slices import (
+    interpolate,
+    nearest_slices,
+    supply_remote,
+)
 from napari_qwp.solver.joint import detail_covariance, related_groups
 from napari_qwp.solver.restore import Solver
-from napari_qwp.solver.smooth import STEPS, STEPS_PER_RADIUS, Mask, smooth_fill
-from napari_qwp.transform.lanes import Floats
+from napari_qwp.solver.smooth import STEPS, STEPS_PER_RADIUS, smooth_fill
 
 # The correlation of detail that links two slices, and two channels. Stains of one cell
 # correlate well without showing the same things, so channels need more.
@@ -30,7 +33,7 @@ NEAR = 14
 class Estimate(NamedTuple):
     """A plane in the user's units."""
 
-    values: NDArray[np.float64]
+    values: Floats
     # The first channel of its slice that it was solved with, which may be itself.
     kin: Member
 
@@ -97,7 +100,8 @@ class Estimator:
         )
 
     def _solve(self, starts: list[_Start], needed: list[bool]) -> dict[int, Estimate]:
-        groups, covariance = [np.arange(1)], np.ones((1, 1))
+        groups = [np.arange(1)]
+        covariance: Floats = np.ones((1, 1))
         if len(starts) > 1:
             planes = np.stack([start.plane for start in starts])
             known = ~np.stack([start.piece.missing for start in starts])

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.pipeline.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.pipeline.estimate import Estimator
-from napari_qwp.pipeline.frame import CONTEXT, MIRROR, REACH, Frame
-from napari_qwp.pipeline.grain import add_grain
-from napari_qwp.pipeline.intensity import to_dtype
-from napari_qwp.pipeline.scene import Member, Piece
-from napari_qwp.pipeline.team import Team
+from napari_qwp.base.boxes import Box, box_shape, overlap, widen, within
+from napari_qwp.base.threads import Team
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.intensity import to_dtype
+from napari_qwp.pipeline.planes.scene import Member, Piece
+from napari_qwp.pipeline.regions.frame import CONTEXT, MIRROR, REACH, Frame
+from napari_qwp.pipeline.window.grain import add_grain
+from napari_qwp.pipeline.window.solving import Estimator
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.paper import EXTENSION
 from napari_qwp.solver.presets import Damage, choose_packets
 from napari_qwp.solver.restore import Solver
-from napari_qwp.solver.smooth import Mask
 
 # Holes wider than this are all treated alike.
 MAX_RADIUS = 32
@@ -83,7 +83,7 @@ def _frame(box: Box, survey: Box, settings: Settings, damage: Damage) -> Frame:
     )
 
 
-def _patch(piece: Piece, estimate: NDArray[np.float64], box: Box) -> Patch:
+def _patch(piece: Piece, estimate: Floats, box: Box) -> Patch:
     new = to_dtype(estimate[box], piece.values.dtype)
     if new.dtype.kind in "iu" and new.itemsize == 8:
         # A float cannot hold every 64-bit integer, and a constant must stay exact.

@@ -1,0 +1,1 @@
+"""What the other slices of a stack add to a fill. Start at `groups`."""

@@ -1,0 +1,1 @@
+"""What the window around one region goes through. Start at `steps`."""
