@@ -83,7 +83,7 @@ def bench(tmp_path, monkeypatch, capsys):
 def streamed(monkeypatch):
     """Make small files count as larger than memory."""
     monkeypatch.setattr(limits, "MAX_LOADED_BYTES", 5000)
-    monkeypatch.setattr(limits, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(limits, "READ_BYTES", 1000)
 
 
 @pytest.fixture(params=["loaded", "streamed"])

@@ -13,7 +13,7 @@ from PIL import Image
 from tifffile import imread, imwrite
 
 from napari_qwp import inpaint
-from napari_qwp.cli import job
+from napari_qwp.cli import filling
 
 
 @pytest.fixture
@@ -143,7 +143,7 @@ def test_an_interrupted_overwrite_keeps_the_old_file(bench, images, monkeypatch)
 
     Path("out").mkdir()
     Path("out/a.tif").write_text("old")
-    monkeypatch.setattr(job, "inpaint", terminate)
+    monkeypatch.setattr(filling, "inpaint", terminate)
     assert "interrupted" in bench.refused("in", "out", "--overwrite", status=130)
     assert (names("out"), Path("out/a.tif").read_text()) == (["a.tif"], "old")
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from tifffile import imread, imwrite
 
 from napari_qwp.cli import cluster as cluster_module
-from napari_qwp.cli import job
+from napari_qwp.cli import filling
 from napari_qwp.pipeline import lazy
 
 
@@ -54,8 +54,8 @@ def test_files_are_filled_on_the_cluster_one_thread_each(bench, client, monkeypa
         threads.append(options["workers"])
         return inpaint(image, mask, **options)
 
-    inpaint = job.inpaint
-    monkeypatch.setattr(job, "inpaint", noting)
+    inpaint = filling.inpaint
+    monkeypatch.setattr(filling, "inpaint", noting)
     Path("in").mkdir()
     for number, plane in enumerate(pixels := bench.pixels(3)):
         imwrite(f"in/{number}.tif", plane, compression="zlib")

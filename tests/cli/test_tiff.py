@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms
 from tifffile import TiffFile, imread, imwrite
 
-from napari_qwp.files import tiff_write
+from napari_qwp.files.tiff import writer
 
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 OME = {
@@ -153,7 +153,7 @@ def test_ome_keeps_all_of_its_xml(bench, either_way):
 def test_an_output_past_the_classic_limit_can_be_read(
     bench, monkeypatch, imagej, either_way
 ):
-    monkeypatch.setattr(tiff_write, "MAX_CLASSIC_BYTES", 1000)
+    monkeypatch.setattr(writer, "MAX_CLASSIC_BYTES", 1000)
     imwrite(
         "in.tif", pixels := bench.pixels(5), imagej=imagej, metadata={"axes": "ZYX"}
     )

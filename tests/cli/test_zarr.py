@@ -8,7 +8,7 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from napari_qwp.files import zarr_write
+from napari_qwp.files.zarr import writer
 
 WINDOW = {"min": 0, "max": 65535, "start": 3, "end": 900}
 
@@ -76,7 +76,7 @@ def test_ome_zarr_becomes_ome_tiff(bench, either_way):
 
 
 def test_a_hyperstack_becomes_ome_zarr(bench, monkeypatch, either_way):
-    monkeypatch.setattr(zarr_write, "COARSEST_SIDE", 10)
+    monkeypatch.setattr(writer, "COARSEST_SIDE", 10)
     pixels = bench.pixels(3, 2, dtype=np.uint16)
     metadata = {
         "axes": "ZCYX",

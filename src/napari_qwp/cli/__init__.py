@@ -1,1 +1,5 @@
-"""The ``napari-qwp`` command."""
+"""The ``napari-qwp`` command. Start at `main`.
+
+`flags` and `finders` become `instructions`, and `paths` pairs the files. `batch` goes
+through them, and `filling` does one.
+"""

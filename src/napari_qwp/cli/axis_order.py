@@ -10,7 +10,7 @@ from napari_qwp.files.picture import Picture
 from napari_qwp.settings import Settings
 
 
-class Layout:
+class AxisOrder:
     """A picture's axes in an order that `inpaint` takes, and the settings to match."""
 
     def __init__(self, picture: Picture, settings: Settings) -> None:
@@ -26,9 +26,9 @@ class Layout:
                 f"--stack-axis is the channel axis or an axis of the plane: its axes "
                 f"are {picture.axes}"
             )
-        axes = range(len(picture.axes))
-        last = (*self.plane, *([channel] if channel == axes[-1] else []))
-        self.order = [*(axis for axis in axes if axis not in last), *last]
+        every = range(len(picture.axes))
+        last = (*self.plane, *([channel] if channel == every[-1] else []))
+        self.order = [*(axis for axis in every if axis not in last), *last]
         self.settings = replace(
             settings,
             channel_axis=None if channel is None else self.order.index(channel),

@@ -13,17 +13,17 @@ import dask.array as da
 import numpy as np
 
 from napari_qwp.base.axes import Axes
+from napari_qwp.cli.axis_order import AxisOrder
 from napari_qwp.cli.console import Console
 from napari_qwp.cli.finders import find
-from napari_qwp.cli.layout import Layout
-from napari_qwp.cli.plan import Task
-from napari_qwp.cli.recipe import Recipe, same_run
+from napari_qwp.cli.instructions import Instructions, same_run
+from napari_qwp.cli.paths import BatchItem
 from napari_qwp.files import formats
 from napari_qwp.files.atomic import staged
 from napari_qwp.files.blocks import Target, Workers, store
 from napari_qwp.files.errors import FileProblem, Unsupported
 from napari_qwp.files.limits import check_memory, fits_loaded
-from napari_qwp.files.masks import read_mask
+from napari_qwp.files.masks.mask_file import read_mask
 from napari_qwp.files.picture import Picture, Record
 from napari_qwp.pipeline.api import inpaint
 from napari_qwp.pipeline.planes.masks import filled_pixels
@@ -37,51 +37,48 @@ SUSPICIOUS_SHARE = 0.8
 class Filler:
     """Fills the files of one run, from any thread."""
 
-    def __init__(self, recipe: Recipe, workers: Workers, console: Console) -> None:
-        self._recipe, self._workers, self._console = recipe, workers, console
+    def __init__(self, told: Instructions, workers: Workers, console: Console) -> None:
+        self._told, self._workers, self._console = told, workers, console
         self.stop = threading.Event()
         # Large images are streamed one at a time, which bounds the memory.
         self._streaming = threading.Lock()
         self._read_mask = lru_cache(maxsize=1)(
-            partial(read_mask, invert=recipe.invert_mask, as_stored=recipe.as_stored)
+            partial(read_mask, invert=told.invert_mask, as_stored=told.as_stored)
         )
 
-    def fill(self, task: Task) -> float | None:
-        """Write a task's output, and return the share filled; None if it was done."""
-        recipe = self._recipe
-        picture = formats.read(
-            task.image, series=recipe.series, as_stored=recipe.as_stored
-        )
+    def fill(self, item: BatchItem) -> float | None:
+        """Write an item's output, and return the share filled; None if it was done."""
+        told, image = self._told, item.image
+        picture = formats.read(image, series=told.series, as_stored=told.as_stored)
         if not formats.holds_intensities(picture):
             picture = picture.in_colours().noting("its palette is replaced by colours")
-        settings = recipe.settings_for(picture)
-        record = make_record(settings, **recipe.details(task.image, task.mask))
-        if task.output.exists() and any(map(task.output.samefile, picture.companions)):
-            raise FileProblem(task.output, "the output holds planes of the input")
-        if self._is_done(task.output, record):
+        settings = told.settings_for(picture)
+        record = make_record(settings, **told.details(image, item.mask))
+        if item.output.exists() and any(map(item.output.samefile, picture.companions)):
+            raise FileProblem(item.output, "the output holds planes of the input")
+        if self._is_done(item.output, record):
             return None
-        asked = task.mask or recipe.searches or settings.sigma
+        asked = item.mask or told.searches or settings.sigma
         if not asked and picture.dtype.kind != "f":
             raise ValueError("nothing to fill: give --mask, a --find flag or --sigma")
-        writer = formats.WRITERS[formats.split_name(task.output)[1]]
+        writer = formats.WRITERS[formats.split_name(item.output)[1]]
         try:
-            self._note(task.image, *picture.notes, *writer.check(picture))
+            self._note(image, *picture.notes, *writer.check(picture))
         except (Unsupported, ImportError) as error:
-            raise FileProblem(task.output, str(error)) from error
-        layout = Layout(picture, settings)
-        mask = self._mask(task, picture, layout)
+            raise FileProblem(item.output, str(error)) from error
+        axes = AxisOrder(picture, settings)
+        mask = self._mask(item, picture, axes)
 
         def fill_target(target: Target) -> Record:
-            count = self._compute(task, picture, mask, layout, target)
-            record["filled_pixels"] = count
+            record["filled_pixels"] = self._compute(image, picture, mask, axes, target)
             return record
 
         turn = nullcontext() if fits_loaded(picture.pixels.nbytes) else self._streaming
-        with turn, staged(task.output, replace=recipe.overwrite) as new:
+        with turn, staged(item.output, replace=told.overwrite) as new:
             writer.write(picture, new, fill_target)
-        share = float(record["filled_pixels"] / layout.pixel_count)
-        if task.mask and isinstance(mask, da.Array):
-            self._check_polarity(task.mask, share)
+        share = float(record["filled_pixels"] / axes.pixel_count)
+        if item.mask and isinstance(mask, da.Array):
+            self._check_polarity(item.mask, share)
         return share
 
     def _note(self, path: Path, *notes: str) -> None:
@@ -93,7 +90,7 @@ class Filler:
             return False
         if formats.is_folder(output) and any(output.iterdir()):
             raise FileProblem(output, "a folder of other files has this name")
-        if self._recipe.overwrite:
+        if self._told.overwrite:
             return False
         stored = None
         with suppress(FileProblem):
@@ -103,20 +100,20 @@ class Filler:
         made = ", made from other files or settings" if stored else ""
         raise FileProblem(output, f"it already exists{made}; --overwrite replaces it")
 
-    def _mask(self, task: Task, picture: Picture, layout: Layout) -> Any:
-        if task.mask is None:
+    def _mask(self, item: BatchItem, picture: Picture, axes: AxisOrder) -> Any:
+        if item.mask is None:
             return None
-        file = self._read_mask(task.mask)
-        self._note(task.mask, *file.notes)
-        mask, guesses = file.over(picture, layout.plane)
-        self._note(task.image, *guesses)
+        file = self._read_mask(item.mask)
+        self._note(item.mask, *file.notes)
+        mask, guesses = file.over(picture, axes.plane)
+        self._note(item.image, *guesses)
         if isinstance(mask, np.ndarray):
-            self._check_polarity(task.mask, np.count_nonzero(mask) / mask.size)
-        return mask.transpose(layout.order)
+            self._check_polarity(item.mask, np.count_nonzero(mask) / mask.size)
+        return mask.transpose(axes.order)
 
     def _check_polarity(self, mask: Path, share: float) -> None:
         if share > SUSPICIOUS_SHARE:
-            change = "leave out" if self._recipe.invert_mask else "add"
+            change = "leave out" if self._told.invert_mask else "add"
             self._console.remark(
                 "warning",
                 f"{mask}: the mask covers {share:.0%} of the image; if it marks what "
@@ -126,10 +123,10 @@ class Filler:
             self._console.remark("warning", f"{mask}: the mask marks no pixel")
 
     def _compute(
-        self, task: Task, picture: Picture, mask: Any, layout: Layout, target: Target
+        self, path: Path, picture: Picture, mask: Any, axes: AxisOrder, target: Target
     ) -> int:
         """Put the result into the target, and return the number of pixels filled."""
-        settings, image = layout.settings, picture.pixels.transpose(layout.order)
+        settings, image = axes.settings, picture.pixels.transpose(axes.order)
         if image.dtype == bool:
             image = image.astype(np.uint8)
         loaded = self._workers.get is None and (
@@ -139,7 +136,7 @@ class Filler:
             image = image.compute(scheduler="threads", num_workers=settings.workers)
             mask = None if mask is None else np.asarray(mask)
         mask = self._with_defects(image, mask, settings.channel_axis)
-        advance = partial(self._console.advance, task.image)
+        advance = partial(self._console.advance, path)
         if loaded:
             result = inpaint(
                 image,
@@ -147,16 +144,16 @@ class Filler:
                 **settings.keywords(),
                 progress=lambda done, total: advance(done / max(1, total)),
             )
-            result = layout.restore(result).astype(picture.dtype, copy=False)
+            result = axes.restore(result).astype(picture.dtype, copy=False)
             target[(slice(None),) * image.ndim] = result
             return int(np.count_nonzero(_filled(image, mask, settings)))
         # Blocks run side by side, so each takes one thread.
         result = inpaint(image, mask, **replace(settings, workers=1).keywords())
         filled = _filled(image.rechunk(result.chunks), mask, settings)
         return store(
-            layout.restore(result).astype(picture.dtype),
+            axes.restore(result).astype(picture.dtype),
             target,
-            count=layout.restore(filled),
+            count=axes.restore(filled),
             unit=[int(length) for length in picture.pixels.chunksize],
             workers=self._workers,
             progress=advance,
@@ -165,11 +162,11 @@ class Filler:
 
     def _with_defects(self, image: Any, mask: Any, channel_axis: int | None) -> Any:
         axes = Axes.of(image.shape, channel_axis)
-        if self._recipe.searches:
+        if self._told.searches:
             plane = [image.shape[axis] for axis in axes.plane]
             advice = "the finders need whole planes, so give a --mask instead"
             check_memory("a plane", plane, np.dtype(float).itemsize, advice)
-        found = find(self._recipe.searches, image, channel_axis)
+        found = find(self._told.searches, image, channel_axis)
         masks = [axes.align_mask(m) for m in (mask, *found) if m is not None]
         return reduce(or_, masks) if masks else None
 

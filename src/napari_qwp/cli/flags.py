@@ -1,10 +1,13 @@
-"""The settings as command-line flags, derived from their one definition."""
+"""The flags of ``run``. Those of the settings derive from their one definition."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import Field, fields
 from typing import Any, Literal, get_args, get_origin
 
-from napari_qwp.settings import Settings, Tuning, describe
+from napari_qwp.cli.finders import add_finder_flags, searches_from
+from napari_qwp.cli.instructions import Instructions
+from napari_qwp.files.table import FORMATS
+from napari_qwp.settings import Settings, Tuning, describe, whole_number
 from napari_qwp.spelling import flag, number_or_word, spell
 
 # These two are resolved file by file, since a name such as "z" needs the metadata.
@@ -16,8 +19,57 @@ AXIS_HELP = {
 _SETTINGS = [entry for entry in fields(Settings) if entry.name != "tuning"]
 
 
-def add_setting_flags(parser: ArgumentParser) -> None:
-    """Add a flag for each field of `Settings` and `Tuning`."""
+def add_run_flags(parser: ArgumentParser) -> None:
+    """Add the arguments of ``run``."""
+    parser.add_argument(
+        "images",
+        nargs="+",
+        metavar="IMAGE",
+        help="A TIFF, PNG or JPEG file, a zarr store, or a folder of them.",
+    )
+    add = parser.add_argument_group("files").add_argument
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="For one image, a file, whose suffix sets the format. Else a folder.",
+    )
+    add(
+        "--mask",
+        help="White, or non-zero, is filled. One file for all the images, or a "
+        "folder in which NAME.* or NAME_mask.* belongs to the image NAME.",
+    )
+    add("--invert-mask", action="store_true", help="Fill what is black in the mask.")
+    add(
+        "--format",
+        type=lambda text: text.lower().lstrip("."),
+        choices=[kind.suffixes[0][1:] for kind in FORMATS if kind.writer],
+        help="The format in an output folder. By default, that of each image.",
+    )
+    add(
+        "--overwrite",
+        action="store_true",
+        help="Replace existing outputs. An input is never replaced.",
+    )
+    add(
+        "--series",
+        type=int,
+        metavar="N",
+        help="Which image, from 0, of a file that holds several.",
+    )
+    add(
+        "--as-stored",
+        action="store_true",
+        help="Lay mask over image as they are stored, which is how napari shows them. "
+        "By default each is first turned upright, as its EXIF orientation says.",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Compute on this dask.distributed cluster, which must see the inputs.",
+    )
+    add_finder_flags(parser)
     for title, entries in (
         ("settings", _SETTINGS),
         ("the paper's free parameters (chosen for you unless given)", fields(Tuning)),
@@ -27,7 +79,29 @@ def add_setting_flags(parser: ArgumentParser) -> None:
             group.add_argument(flag(entry.name), **_argument(entry))
 
 
-def settings_from(arguments: Namespace) -> Settings:
+def instructions_from(arguments: Namespace) -> Instructions:
+    """Return what the parsed flags ask for, checked."""
+    if arguments.invert_mask and arguments.mask is None:
+        raise ValueError("--invert-mask needs --mask")
+    if arguments.scheduler is not None and arguments.workers is not None:
+        raise ValueError(
+            "--workers does not go with --scheduler: each task takes one of the "
+            "threads that the cluster's workers were started with"
+        )
+    series = arguments.series
+    return Instructions(
+        settings=_settings_from(arguments),
+        channel_axis=arguments.channel_axis,
+        stack_axis=arguments.stack_axis,
+        searches=searches_from(arguments),
+        invert_mask=arguments.invert_mask,
+        series=None if series is None else whole_number("--series", series, 0),
+        as_stored=arguments.as_stored,
+        overwrite=arguments.overwrite,
+    )
+
+
+def _settings_from(arguments: Namespace) -> Settings:
     """Return the checked settings of parsed flags, without the two axes."""
     given = {
         name: value

@@ -19,7 +19,7 @@ _NOT_COMPARED = ("version", "filled_pixels")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class Instructions:
     """The flags of ``run``. The axes are as typed, since each file has its own."""
 
     settings: Settings
@@ -97,10 +97,7 @@ def _identify(path: Path) -> dict[str, Any]:
         for member in sorted(path.rglob("*")) if path.is_dir() else [path]:
             if member.is_file():
                 status = member.stat()
-                entry = (
-                    member.relative_to(path).parts,
-                    status.st_size,
-                    status.st_mtime_ns,
-                )
+                name = member.relative_to(path).parts
+                entry = name, status.st_size, status.st_mtime_ns
                 digest.update(ascii(entry).encode())
     return {"name": path.name, "fingerprint": digest.hexdigest()}

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
+from napari_qwp.cli.batch import run
 from napari_qwp.cli.console import printable
-from napari_qwp.cli.run import add_run_flags, run
+from napari_qwp.cli.flags import add_run_flags
 from napari_qwp.record import VERSION
 
 BAD_USAGE = 2

@@ -13,7 +13,7 @@ MASK_ENDINGS = ("", "_mask", "-mask", ".mask")
 
 
 @dataclass(frozen=True)
-class Task:
+class BatchItem:
     """One image to fill. `problem` says why it cannot be, if that is known already."""
 
     image: Path
@@ -22,10 +22,10 @@ class Task:
     problem: FileProblem | None = None
 
 
-def plan(
+def pair_files(
     images: list[str], mask: str | None, output: str, suffix: str | None
-) -> list[Task]:
-    """Return a task for each image.
+) -> list[BatchItem]:
+    """Return each image with its mask and its output.
 
     Raises
     ------
@@ -39,16 +39,16 @@ def plan(
     outputs = _outputs(paths, batch, output, suffix)
     inputs = _Inputs([*paths, *masks.all])
     taken = Counter(str(path).casefold() for path in outputs)
-    tasks = []
+    items = []
     for image, out in zip(paths, outputs, strict=True):
         try:
             inputs.check_apart(out)
             if taken[str(out).casefold()] > 1:
                 raise FileProblem(out, "several images would be written to this name")
-            tasks.append(Task(image, masks.of(image), out))
+            items.append(BatchItem(image, masks.of(image), out))
         except FileProblem as problem:
-            tasks.append(Task(image, None, out, problem))
-    return tasks
+            items.append(BatchItem(image, None, out, problem))
+    return items
 
 
 def _images_in(folder: Path) -> list[Path]:

@@ -23,6 +23,7 @@ from dask.optimization import cull
 from dask.system import CPU_COUNT
 from dask.threaded import get as threaded_get
 
+from napari_qwp.base.boxes import Box, box_shape, within
 from napari_qwp.base.cancel import Cancel, check_cancel
 
 # Blocks of one batch share the reading of their neighbours; more gains little.
@@ -99,14 +100,14 @@ def store(
     with closing(run.blocks(slabs)) as blocks:
         for slab in slabs:
             box = _window(edges, slab[0], slab[-1])
-            pixels = np.empty([side.stop - side.start for side in box], array.dtype)
+            pixels = np.empty(box_shape(box), array.dtype)
             for index in slab:
                 block, *counts = next(blocks)
                 counted += sum(part.item() for part in counts)
                 if len(slab) == 1:
                     pixels = block
                 else:
-                    pixels[_window(edges, index, index, origin=slab[0])] = block
+                    pixels[within(_window(edges, index, index), box)] = block
             check_cancel(cancel)
             target[box] = pixels
     return int(counted // repeats)
@@ -123,12 +124,10 @@ def _slabs(edges: list[list[int]], unit: Sequence[int]) -> list[list[Index]]:
     return [list(product(*cell)) for cell in product(*runs)]
 
 
-def _window(
-    edges: list[list[int]], first: Index, last: Index, origin: Index | None = None
-) -> tuple[slice, ...]:
-    """Return the pixels from one block to another, counted from a third's corner."""
-    corners = zip(edges, first, last, origin or (0,) * len(edges), strict=True)
-    return tuple(slice(at[i] - at[o], at[j + 1] - at[o]) for at, i, j, o in corners)
+def _window(edges: list[list[int]], first: Index, last: Index) -> Box:
+    """Return the pixels from one block to another."""
+    corners = zip(edges, first, last, strict=True)
+    return tuple(slice(at[i], at[j + 1]) for at, i, j in corners)
 
 
 def _count(block: np.ndarray) -> np.ndarray:

@@ -1,50 +1,21 @@
 """Reading a file by what it holds, and writing one by what it is called."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
-from napari_qwp.files import jpeg, png, tiff_read, tiff_write, zarr_read, zarr_write
-from napari_qwp.files.errors import FileProblem, Unsupported, check_only_series, reading
-from napari_qwp.files.picture import Fill, Picture, is_ramp
+from napari_qwp.files.errors import Unsupported, reading
+from napari_qwp.files.picture import Picture, is_ramp
+from napari_qwp.files.table import FORMATS
 
-
-@dataclass(frozen=True)
-class Writer:
-    """A format's test of a picture, which returns notes or raises, and its writing."""
-
-    check: Callable[[Picture], list[str]]
-    write: Callable[[Picture, Path, Fill], None]
-
-
-_TIFF = Writer(tiff_write.check, tiff_write.write)
-_OME_TIFF = Writer(
-    partial(tiff_write.check, ome=True), partial(tiff_write.write, ome=True)
-)
-_JPEG = Writer(jpeg.check, jpeg.write)
+# Enough for any format's signature.
+HEAD_BYTES = 64
 # A suffix stands before any that it ends with.
-WRITERS = {
-    ".ome.tif": _OME_TIFF,
-    ".ome.tiff": _OME_TIFF,
-    ".ome.btf": _OME_TIFF,
-    ".tif": _TIFF,
-    ".tiff": _TIFF,
-    ".btf": _TIFF,
-    ".tf8": _TIFF,
-    ".png": Writer(png.check, png.write),
-    ".jpg": _JPEG,
-    ".jpeg": _JPEG,
-    ".ome.zarr": Writer(
-        partial(zarr_write.check, ome=True), partial(zarr_write.write, ome=True)
-    ),
-    ".zarr": Writer(zarr_write.check, zarr_write.write),
-}
+SUFFIXES = sorted((s for f in FORMATS for s in f.suffixes), key=lambda s: -s.count("."))
+WRITERS = {s: f.writer for f in FORMATS if f.writer for s in f.suffixes}
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """Return a file's stem and its suffix in `WRITERS`, which is empty if unknown."""
-    for suffix in WRITERS:
+    """Return a file's stem and its suffix in `SUFFIXES`, or else an empty one."""
+    for suffix in SUFFIXES:
         if path.name.lower().endswith(suffix):
             return path.name[: -len(suffix)], suffix
     return path.stem, ""
@@ -52,7 +23,7 @@ def split_name(path: Path) -> tuple[str, str]:
 
 def is_folder(path: Path) -> bool:
     """Return whether a path is a folder of files, which a zarr store is not."""
-    return path.is_dir() and not zarr_read.is_store(path)
+    return path.is_dir() and not any(kind.recognise(path, b"") for kind in FORMATS)
 
 
 def read(path: Path, *, series: int | None = None, as_stored: bool = False) -> Picture:
@@ -61,7 +32,7 @@ def read(path: Path, *, series: int | None = None, as_stored: bool = False) -> P
     Parameters
     ----------
     path : Path
-        A TIFF, PNG or JPEG file, whatever its suffix, or a zarr store.
+        A file or store of any format in the table, whatever its suffix.
     series : int, optional
         Which image, of a file that holds several.
     as_stored : bool
@@ -90,23 +61,16 @@ def from_imagej(picture: Picture) -> bool:
 
 
 def _open(path: Path, series: int | None) -> Picture:
+    head = b""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise Unsupported("it is not a regular file")
+    if not path.is_dir():
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+    for kind in FORMATS:
+        if kind.recognise(path, head):
+            return kind.read(path, series)
     if path.is_dir():
-        if not zarr_read.is_store(path):
-            raise FileProblem(path, "it is a folder, and holds no zarr metadata")
-        return zarr_read.read(path, series)
-    if path.exists() and not path.is_file():
-        raise FileProblem(path, "it is not a regular file")
-    with path.open("rb") as file:
-        start = file.read(len(png.SIGNATURE))
-    if start.startswith(tiff_read.SIGNATURES):
-        return tiff_read.read(path, series)
-    for photo in png, jpeg:
-        if start.startswith(photo.SIGNATURE):
-            check_only_series(series)
-            picture: Picture = photo.read(path)
-            return picture
-    if not start:
-        raise FileProblem(path, "the file is empty")
-    raise FileProblem(
-        path, f"it is not a TIFF, PNG, JPEG or zarr image: it starts with {start!r}"
-    )
+        raise Unsupported("it is a folder, and holds no zarr metadata")
+    other = f"it is not a TIFF, PNG, JPEG or zarr image: it starts with {head[:8]!r}"
+    raise Unsupported(other if head else "the file is empty")

@@ -17,7 +17,7 @@ from napari_qwp.files.errors import Unsupported
 # A larger image is streamed block by block.
 MAX_LOADED_BYTES = 256 * 2**20
 # Large enough to hide dask's overhead, small enough to hold dozens at once.
-BLOCK_BYTES = 16 * 2**20
+READ_BYTES = 16 * 2**20
 # A wider plane is read in squares, as it is filled, and not in bands.
 MAX_BAND_WIDTH = 8192
 # The plan of the work is held in memory, and grows with the number of blocks.
@@ -68,10 +68,8 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
     """Refuse an image that is empty or past the limits of one run."""
     if len(shape) < 2 or 0 in shape:
         raise Unsupported(f"it holds no image: its shape is {tuple(shape)}")
-    nbytes, planes = (
-        math.prod(shape) * itemsize,
-        math.prod(shape[: plane_start(shape)]),
-    )
+    nbytes = math.prod(shape) * itemsize
+    planes = math.prod(shape[: plane_start(shape)])
     if nbytes > MAX_IMAGE_BYTES or planes > MAX_PLANES:
         raise Unsupported(
             f"its header claims {spell_shape(shape)} pixels ({format_bytes(nbytes)}), "
@@ -89,11 +87,9 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
     check_memory("one stored piece", block, itemsize, advice)
     # The plane comes first: a block that spans it needs no margin from its neighbours.
     plane = plane_start(source.shape)
-    slab = min(
-        BLOCK_BYTES * math.prod(block[:plane]), available_memory() // SLAB_COPIES
-    )
+    slab = min(READ_BYTES * math.prod(block[:plane]), available_memory() // SLAB_COPIES)
     for axis in reversed(range(len(block))):
-        budget = BLOCK_BYTES if axis < plane else slab
+        budget = READ_BYTES if axis < plane else slab
         room = max(1, budget // (math.prod(block) * itemsize))
         if axis == plane + 1 and source.shape[axis] > MAX_BAND_WIDTH:
             room = max(1, math.isqrt(room * block[plane] // block[axis]))

@@ -138,17 +138,12 @@ class Picture:
         )
 
 
-def name_axes(axes: str) -> str:
-    """Call unnamed axes Z, T and C, from the last one back, for formats that must."""
+def name_axes(axes: str) -> tuple[str, list[str]]:
+    """Call unnamed axes Z, T and C, from the last one back. Also return a note."""
     spare = [axis for axis in "CTZ" if axis not in axes]
     backwards = (spare.pop() if a in UNNAMED and spare else a for a in reversed(axes))
-    return "".join(backwards)[::-1]
-
-
-def naming_notes(axes: str) -> list[str]:
-    """Return a note of the guess that `name_axes` makes, if it makes one."""
-    named = name_axes(axes)
-    return [] if named == axes else [f"its unnamed axes are written as in {named}"]
+    named = "".join(backwards)[::-1]
+    return named, [f"its unnamed axes are written as in {named}"] * (named != axes)
 
 
 def is_ramp(palette: NDArray[np.uint8]) -> bool:

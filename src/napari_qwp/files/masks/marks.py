@@ -1,6 +1,5 @@
 """Telling which pixels a mask file marks, however it was drawn and saved."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,16 +39,8 @@ _SAMPLE = 2**18
 _BLACK_BACKGROUND_SHARE = 0.5
 
 
-@dataclass(frozen=True)
-class Marks:
-    """The marked pixels, and the guesses that led to them."""
-
-    pixels: Any
-    guesses: tuple[str, ...] = ()
-
-
-def marks_of(picture: Picture, samples: NDArray[Any]) -> Marks:
-    """Return what a mask marks, given its pixels with the samples as the last axis."""
+def marks_of(picture: Picture, samples: NDArray[Any]) -> tuple[Mask, list[str]]:
+    """Return the marked pixels and the guesses made. The last axis is the samples."""
     guesses: list[str] = []
     if picture.colour == "inverted grey" and samples.dtype != bool:
         guesses.append("it displays 0 as white; the stored non-zero values are filled")
@@ -65,10 +56,8 @@ def marks_of(picture: Picture, samples: NDArray[Any]) -> Marks:
     if level is None:
         level = _brightness(colours, picture.lossy, guesses)
     if picture.lossy:
-        marked = _above_half(level, _full_scale(samples) * _JPEG_NOISE, guesses)
-    else:
-        marked = _marked(level, painted, guesses)
-    return Marks(marked, tuple(guesses))
+        return _above_half(level, _full_scale(samples) * _JPEG_NOISE, guesses), guesses
+    return _marked(level, painted, guesses), guesses
 
 
 def _full_scale(values: NDArray[Any]) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from napari_qwp.files import formats
 from napari_qwp.files.errors import FileProblem, reading
 from napari_qwp.files.limits import fits_loaded, spell_shape
-from napari_qwp.files.marks import Marks, marks_of
+from napari_qwp.files.masks.marks import marks_of
 from napari_qwp.files.picture import Picture
 
 # Examining a mask takes several times its size, which a stack of them soon outgrows.
@@ -95,16 +95,15 @@ def read_mask(path: Path, *, invert: bool = False, as_stored: bool = False) -> M
     with reading(path):
         copies = EXAMINED_COPIES if outer_axes else 1
         if fits_loaded(samples.nbytes * copies) or samples.npartitions == 1:
-            marks = marks_of(picture, samples.compute(scheduler="threads"))
+            marked, guesses = marks_of(picture, samples.compute(scheduler="threads"))
         else:
             colours = samples[..., :-1] if picture.alpha else samples
-            guess = "it is too large to examine; every non-zero pixel is filled"
-            marks = Marks(colours.any(axis=-1), (guess,))
-    pixels = ~marks.pixels if invert else marks.pixels
-    notes = (*picture.notes, *marks.guesses)
-    if invert and marks.guesses:
+            guesses = ["it is too large to examine; every non-zero pixel is filled"]
+            marked = colours.any(axis=-1)
+    notes = (*picture.notes, *guesses)
+    if invert and guesses:
         notes += ("--invert-mask then swaps what is filled and what is kept",)
-    return MaskFile(path, pixels, outer_axes, notes)
+    return MaskFile(path, ~marked if invert else marked, outer_axes, notes)
 
 
 def _as_samples(picture: Picture) -> tuple[da.Array, str]:

@@ -34,23 +34,22 @@ def lazily(
     return pixels
 
 
+def refuse(name: str, held: str, present: bool) -> None:
+    """Refuse something that the picture has and the format cannot hold."""
+    if present:
+        raise Unsupported(f"{name} cannot hold {held}; {ADVICE}")
+
+
 def check_plane(picture: Picture, name: str, max_side: int) -> None:
     """Refuse a picture that is more than one grey or colour plane."""
-    if any(
-        n > 1
-        for a, n in zip(picture.axes, picture.shape, strict=True)
-        if a not in "YXS"
-    ):
+    if picture.pixels.size > math.prod(map(picture.length, "YXS")):
         raise Unsupported(
             f"{name} holds one plane, not {spell_shape(picture.shape)} pixels with "
             f"axes {picture.axes}; {ADVICE}"
         )
     colours = {"grey": 1, "rgb": 3, "cmyk": 4}.get(picture.colour)
-    if picture.length("S") - picture.alpha != colours:
-        raise Unsupported(
-            f"{name} cannot hold {picture.length('S')}-sample {picture.colour} "
-            f"pixels; {ADVICE}"
-        )
+    held = f"{picture.length('S')}-sample {picture.colour} pixels"
+    refuse(name, held, picture.length("S") - picture.alpha != colours)
     if max(picture.shape) > max_side:
         raise Unsupported(f"{name} holds at most {max_side} pixels a side; {ADVICE}")
     check_memory(f"a {name}", picture.shape, picture.dtype.itemsize, ADVICE)
@@ -66,11 +65,8 @@ def dots_per_inch(
         return None
     for count in (density * inches for density in known):
         exact = math.isclose(round(count), count, rel_tol=_DENSITY_TOLERANCE)
-        if count > largest or not exact:
-            size, unit = picture.steps["X"]
-            raise Unsupported(
-                f"{name} cannot hold a pixel size of {size:g} {unit}; {ADVICE}"
-            )
+        held = "a pixel size of {:g} {}".format(*picture.steps["X"])
+        refuse(name, held, count > largest or not exact)
     return known
 
 

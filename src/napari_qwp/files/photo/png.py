@@ -14,21 +14,23 @@ from numpy.typing import NDArray
 from PIL import Image
 from PIL.PngImagePlugin import PngImageFile, PngInfo
 
-from napari_qwp.files import photo
-from napari_qwp.files.errors import Unsupported
+from napari_qwp.files.contract import Format, Writer, starts_with
+from napari_qwp.files.errors import Unsupported, check_only_series
 from napari_qwp.files.extras import require
+from napari_qwp.files.photo import plane
 from napari_qwp.files.picture import Fill, Picture, parse_record
 from napari_qwp.files.units import steps_of_density
 from napari_qwp.record import RECORD_KEY
 
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_HEADER_END = len(SIGNATURE) + 25
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_HEADER_END = len(_SIGNATURE) + 25
 _LARGEST = 2**31 - 1
 _INCHES_IN_A_METRE = 1 / 0.0254
 _SAMPLES_OF_COLOUR_TYPE = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
 _INDEXED = 3
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
 _KEPT = (b"cHRM", b"cICP", b"gAMA", b"sRGB", *_TEXT)
+_DEEP_COLOUR = "imagecodecs", "A 16-bit colour PNG"
 _INFLATE_BYTES = 2**24
 
 
@@ -39,8 +41,9 @@ class PngDetails:
     chunks: tuple[tuple[bytes, bytes], ...]
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, series: int | None) -> Picture:
     """Open a PNG file."""
+    check_only_series(series)
     # Unlike Image.open, the class leaves the limit on size to us.
     with PngImageFile(path) as image, path.open("rb") as file:
         if image.n_frames > 1:
@@ -50,12 +53,12 @@ def read(path: Path) -> Picture:
         samples += kind != _INDEXED and depth > 1 and "transparency" in image.info
         dtype = {1: np.uint8 if kind == _INDEXED else bool, 16: np.uint16}.get(depth)
         shape += (samples,) if samples > 1 else ()
-        pixels = photo.lazily(_decode, path, shape, dtype or np.uint8)
+        pixels = plane.lazily(_decode, path, shape, dtype or np.uint8)
         chunks = list(_chunks(file, (*_KEPT, b"eXIf", b"PLTE", b"tRNS")))
         info = image.info
     found = dict(chunks)
     exif = b"Exif\0\0" + found[b"eXIf"] if b"eXIf" in found else None
-    orientation = photo.orientation_of(exif)
+    orientation = plane.orientation_of(exif)
     # XMP repeats the orientation, and would contradict a picture that was turned.
     stale = (RECORD_KEY.encode(), *[b"XML:com.adobe.xmp"] * (orientation != 1))
     kept = [c for c in chunks if c[0] in _KEPT and not c[1].startswith(stale)]
@@ -77,14 +80,13 @@ def read(path: Path) -> Picture:
 
 def check(picture: Picture) -> list[str]:
     """Refuse what a PNG cannot hold."""
-    photo.check_plane(picture, "PNG", _LARGEST)
-    if picture.dtype not in (np.uint8, np.uint16, np.bool_) or picture.colour == "cmyk":
-        held = "CMYK" if picture.colour == "cmyk" else f"{picture.dtype} pixels"
-        raise Unsupported(f"PNG cannot hold {held}; {photo.ADVICE}")
-    if picture.palette is not None and picture.dtype != np.uint8:
-        raise Unsupported(f"PNG cannot hold a 16-bit look-up table; {photo.ADVICE}")
+    plane.check_plane(picture, "PNG", _LARGEST)
+    plane.refuse("PNG", "CMYK", picture.colour == "cmyk")
+    plane.refuse("PNG", f"{picture.dtype} pixels", picture.dtype.char not in "BH?")
+    deep = picture.palette is not None and picture.dtype != np.uint8
+    plane.refuse("PNG", "a 16-bit look-up table", deep)
     if picture.dtype == np.uint16 and picture.length("S") > 1:
-        require("imagecodecs", "A 16-bit colour PNG")
+        require(*_DEEP_COLOUR)
     _density(picture)
     darker = "PNG has no premultiplied alpha, so translucent parts look darker"
     return [darker] if picture.premultiplied else []
@@ -94,7 +96,7 @@ def write(picture: Picture, path: Path, fill: Fill) -> None:
     """Write a PNG file."""
     pixels = np.empty(picture.shape, picture.dtype)
     record = fill(pixels)
-    plane = photo.as_plane(picture, pixels)
+    pixels = plane.as_plane(picture, pixels)
     info = PngInfo()
     if isinstance(picture.native, PngDetails):
         for chunk in picture.native.chunks:
@@ -103,17 +105,17 @@ def write(picture: Picture, path: Path, fill: Fill) -> None:
     options: dict[str, Any] = {
         "pnginfo": info,
         "icc_profile": picture.icc,
-        "exif": photo.exif_of(picture),
+        "exif": plane.exif_of(picture),
         "dpi": _density(picture),
     }
-    if plane.ndim == 2 or plane.dtype != np.uint16:
-        image = Image.fromarray(plane)
+    if pixels.ndim == 2 or pixels.dtype != np.uint16:
+        image = Image.fromarray(pixels)
         if picture.palette is not None:
             image.putpalette(picture.palette.tobytes())
         image.save(path, "PNG", **options)
         return
     # Pillow has no 16-bit colour and imagecodecs no metadata: each writes its part.
-    encoded = require("imagecodecs", "A 16-bit colour PNG").png_encode(plane)
+    encoded = require(*_DEEP_COLOUR).png_encode(pixels)
     Image.new("L", (1, 1)).save(buffer := io.BytesIO(), "PNG", **options)
     _, data_start = next((k, at) for k, at, _ in _walk(buffer) if k == b"IDAT")
     metadata = buffer.getvalue()[_HEADER_END : data_start - 8]
@@ -121,7 +123,7 @@ def write(picture: Picture, path: Path, fill: Fill) -> None:
 
 
 def _density(picture: Picture) -> tuple[float, ...] | None:
-    return photo.dots_per_inch(picture, "PNG", _INCHES_IN_A_METRE, _LARGEST)
+    return plane.dots_per_inch(picture, "PNG", _INCHES_IN_A_METRE, _LARGEST)
 
 
 def _decode(path: Path) -> NDArray[Any]:
@@ -134,21 +136,20 @@ def _decode(path: Path) -> NDArray[Any]:
     with PngImageFile(path) as image:
         keyed = kind != _INDEXED and depth > 1 and "transparency" in image.info
         if depth == 16 and (samples > 1 or keyed):
-            codecs = require("imagecodecs", "A 16-bit colour PNG")
-            return np.asarray(codecs.png_decode(path.read_bytes()))
+            return np.asarray(require(*_DEEP_COLOUR).png_decode(path.read_bytes()))
         return np.array(image.convert(image.mode + "A") if keyed else image)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], int, int]:
     """Return the plane's shape, the bit depth and the colour type."""
-    file.seek(len(SIGNATURE) + 8)
+    file.seek(len(_SIGNATURE) + 8)
     columns, rows, depth, kind = struct.unpack(">IIBB", file.read(10))
     return (rows, columns), depth, kind
 
 
 def _walk(file: IO[bytes]) -> Iterator[tuple[bytes, int, int]]:
     """Yield the type, offset and length of each chunk's content."""
-    offset, kind = len(SIGNATURE), b""
+    offset, kind = len(_SIGNATURE), b""
     while kind != b"IEND":
         file.seek(offset)
         if len(head := file.read(8)) < 8:
@@ -179,3 +180,6 @@ def _palette(chunks: dict[bytes, bytes]) -> NDArray[np.uint8]:
         return colours
     opacity = chunks[b"tRNS"].ljust(len(colours), b"\xff")[: len(colours)]
     return np.column_stack([colours, np.frombuffer(opacity, np.uint8)])
+
+
+PNG = Format("PNG", (".png",), starts_with(_SIGNATURE), read, Writer(check, write))

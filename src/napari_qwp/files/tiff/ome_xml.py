@@ -82,7 +82,7 @@ def built_for(picture: Picture) -> str:
             metadata[_STEP_ATTRIBUTES[axis] + "Unit"] = symbol
     if picture.channel_names:
         metadata["Channel"] = {"Name": list(picture.channel_names)}
-    axes = name_axes(picture.axes)
+    axes, _ = name_axes(picture.axes)
     rows, columns, samples = (picture.length(axis) for axis in "YXS")
     pages = math.prod(picture.shape) // (rows * columns * samples)
     separate, interleaved = (1, samples) if axes.endswith("S") else (samples, 1)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
+from napari_qwp.base.boxes import Box, overlap, within
 from napari_qwp.files.errors import reading
 from napari_qwp.files.limits import check_size, in_blocks
 
@@ -101,22 +102,22 @@ class _SeriesSource:
             for index in itertools.product(*outer)
         ]
         block = np.zeros((len(pages), *map(len, window)), self.dtype)
+        box = tuple(slice(part.start, part.stop) for part in window)
         if block.size:
             with reading(self._path):
-                (self._copy if self._raw else self._decode)(pages, window, block)
+                (self._copy if self._raw else self._decode)(pages, box, block)
         return block.reshape([len(part) for part in ranges])
 
-    def _copy(self, pages: list[_Page], window: list[range], out: Any) -> None:
+    def _copy(self, pages: list[_Page], window: Box, out: Any) -> None:
         for page, plane in zip(pages, out, strict=True):
             start = int(page.offsets[0])
             stored = np.memmap(page.path, self._stored, "r", start, self._page_shape)
-            plane[...] = stored[tuple(slice(part.start, part.stop) for part in window)]
+            plane[...] = stored[window]
 
-    def _decode(self, pages: list[_Page], window: list[range], out: Any) -> None:
-        low, high = [part.start for part in window], [part.stop for part in window]
+    def _decode(self, pages: list[_Page], window: Box, out: Any) -> None:
         cells = [
-            range(start // side, -(-stop // side))
-            for start, stop, side in zip(low, high, self.segment, strict=True)
+            range(part.start // side, -(-part.stop // side))
+            for part, side in zip(window, self.segment, strict=True)
         ]
         with TiffFile(self._path) as tiff:
             tiff.filehandle.seek(self._first)
@@ -132,13 +133,10 @@ class _SeriesSource:
                         data, index, jpegtables=page.jpegtables, jpegheader=header
                     )
                     if piece is not None:  # A sparse file leaves blank tiles out.
-                        _paste(piece[None], np.subtract(corner, low), plane)
-
-
-def _paste(piece: NDArray[Any], corner: NDArray[Any], box: NDArray[Any]) -> None:
-    start, stop = np.maximum(corner, 0), np.minimum(corner + piece.shape, box.shape)
-    source = tuple(map(slice, start - corner, stop - corner))
-    box[tuple(map(slice, start, stop))] = piece[source]
+                        ends = np.add(corner, (1, *piece.shape))
+                        at = tuple(map(slice, corner, ends))
+                        part = overlap(at, window)
+                        plane[within(part, window)] = piece[None][within(part, at)]
 
 
 def _check_end(end: int, tiff: TiffFile) -> None:

@@ -22,12 +22,12 @@ from tifffile import (
     TiffPageSeries,
 )
 
-from napari_qwp.files import imagej, ome_xml
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import check_size, spell_shape
 from napari_qwp.files.picture import ORIENTATION_TAG, Colour, Picture, parse_record
-from napari_qwp.files.tiff_pixels import series_pixels
+from napari_qwp.files.tiff import imagej, ome_xml
+from napari_qwp.files.tiff.pixels import series_pixels
 from napari_qwp.files.units import Step, steps_of_density
 from napari_qwp.record import RECORD_KEY
 

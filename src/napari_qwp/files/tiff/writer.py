@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffWriter
 
-from napari_qwp.files import imagej, ome_xml
+from napari_qwp.files.contract import Format, Writer, starts_with
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.limits import check_disk, fits_loaded
-from napari_qwp.files.picture import (
-    ORIENTATION_TAG,
-    Fill,
-    Picture,
-    Record,
-    naming_notes,
+from napari_qwp.files.picture import ORIENTATION_TAG, Fill, Picture, Record, name_axes
+from napari_qwp.files.tiff import imagej, ome_xml, reader
+from napari_qwp.files.tiff.reader import (
+    COLOUR_OF_PHOTOMETRIC,
+    UNIT_OF_CODE,
+    TiffDetails,
 )
-from napari_qwp.files.tiff_read import COLOUR_OF_PHOTOMETRIC, UNIT_OF_CODE, TiffDetails
 from napari_qwp.record import RECORD_KEY, VERSION
 
 # Classic TIFF ends at 4 GiB; the rest is room for tags and for data that LZW expands.
 MAX_CLASSIC_BYTES = 2**32 * 2 // 3
 # For a plane that is too large to hold.
-TILE = (512, 512)
+NEW_TILE = (512, 512)
 _LOSSLESS = (
     COMPRESSION.NONE,
     COMPRESSION.LZW,
@@ -47,7 +47,7 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
     notes = ["its camera data (EXIF) is not copied to TIFF"] if picture.exif else []
     if _kind(picture, ome) == "ome" and _details(picture).ome is None:
         ome_xml.built_for(picture)
-        notes += naming_notes(picture.axes) + ome_xml.lost_steps(picture)
+        notes += name_axes(picture.axes)[1] + ome_xml.lost_steps(picture)
     return notes
 
 
@@ -130,13 +130,11 @@ def _storage(picture: Picture) -> dict[str, Any]:
     details = _details(picture)
     kept = details.compression in _LOSSLESS and details.compression in TIFF.COMPRESSORS
     page = math.prod(map(picture.length, "YXS")) * picture.dtype.itemsize
-    tile = (
-        details.tile if details.tile and not any(n % 16 for n in details.tile) else None
-    )
+    tile = None if any(n % 16 for n in details.tile or ()) else details.tile
     return {
         "compression": details.compression if kept else COMPRESSION.ADOBE_DEFLATE,
         "predictor": kept and details.predictor and details.compression != 1,
-        "tile": tile or (None if fits_loaded(page) else TILE),
+        "tile": tile or (None if fits_loaded(page) else NEW_TILE),
     }
 
 
@@ -220,3 +218,12 @@ def _pieces(
             band = pixels[(*index, slice(top, top + tile[0]))]
             for left in range(0, picture.length("X"), tile[1]):
                 yield band[:, left : left + tile[1]]
+
+
+def _format(name: str, *suffixes: str, ome: bool) -> Format:
+    writer = Writer(partial(check, ome=ome), partial(write, ome=ome))
+    return Format(name, suffixes, starts_with(*reader.SIGNATURES), reader.read, writer)
+
+
+PLAIN_TIFF = _format("TIFF", ".tif", ".tiff", ".btf", ".tf8", ome=False)
+OME_TIFF = _format("OME-TIFF", ".ome.tif", ".ome.tiff", ".ome.btf", ome=True)

@@ -37,7 +37,7 @@ class ZarrDetails:
     attributes: dict[str, Any]
 
 
-def is_store(path: Path) -> bool:
+def is_store(path: Path, head: bytes = b"") -> bool:
     """Return whether a path is a zarr array or group."""
     return any((path / name).is_file() for name in METADATA_FILES)
 
@@ -104,11 +104,9 @@ class _Source:
 
 def write_unit(array: Any) -> tuple[int, ...]:
     """Return the array's shard if one can be held in memory, or else its chunk."""
-    small = (
-        array.shards
-        and np.prod(array.shards) * array.dtype.itemsize <= MAX_LOADED_BYTES
-    )
-    return tuple(array.shards if small else array.chunks)
+    unit = array.shards or array.chunks
+    small = np.prod(unit) * array.dtype.itemsize <= MAX_LOADED_BYTES
+    return tuple(unit if small else array.chunks)
 
 
 def _picture(details: ZarrDetails, axes: str) -> Picture:

@@ -3,6 +3,7 @@
 import base64
 import copy
 import shutil
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,20 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.files.blocks import store
+from napari_qwp.files.contract import Format, Writer
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import in_blocks
-from napari_qwp.files.picture import Fill, Picture, name_axes, naming_notes
+from napari_qwp.files.picture import Fill, Picture, name_axes
 from napari_qwp.files.stream import storage_chunks
-from napari_qwp.files.zarr_read import (
-    COLOUR_FORMAT,
-    COLOUR_KEY,
-    METADATA_FILES,
-    ZarrDetails,
-    ome_part,
-    validate,
-    write_unit,
-)
+from napari_qwp.files.zarr import reader
+from napari_qwp.files.zarr.reader import ZarrDetails, ome_part, validate, write_unit
 from napari_qwp.record import RECORD_KEY
 
 # A new pyramid is halved until a viewer can show its coarsest level at once.
@@ -39,7 +34,8 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
     require("zarr", "A zarr store")
     if _keeps_layout(picture, ome):
         return []
-    validate(_new_attributes(picture, _ome_axes(picture), 1))
+    axes, notes = _ome_axes(picture)
+    validate(_new_attributes(picture, axes, 1))
     if picture.orientation != 1:
         raise Unsupported("zarr has no orientation tag; leave out --as-stored")
     left_out = {
@@ -47,7 +43,7 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
         "look-up table": picture.palette,
         "mark of premultiplied alpha": picture.premultiplied or None,
     }
-    return naming_notes(_samples_as_channels(picture.axes)) + [
+    return notes + [
         f"its {name} is not copied to zarr"
         for name, value in left_out.items()
         if value is not None
@@ -61,7 +57,7 @@ def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> Non
         root, levels = _like_source(zarr, picture.native, path)
         record = fill(levels[0])
     else:
-        axes = _ome_axes(picture)
+        axes, _ = _ome_axes(picture)
         root, levels = _new_image(zarr, picture, axes, path)
         record = fill(_Transposed(levels[0], _ome_order(axes)))
     for finer, coarser in pairwise(levels):
@@ -99,7 +95,7 @@ def _like_source(zarr: Any, source: ZarrDetails, path: Path) -> tuple[Any, list[
     version = next(iter(source.arrays.values())).metadata.zarr_format
     root = zarr.create_group(path, zarr_format=version, attributes=attributes)
     for member in source.path.iterdir():  # Such as labels and tables.
-        if member.name not in (*pixels, *METADATA_FILES):
+        if member.name not in (*pixels, *reader.METADATA_FILES):
             copier: Any = shutil.copytree if member.is_dir() else shutil.copyfile
             copier(member, path / member.name)
     return root, [
@@ -137,18 +133,15 @@ def _lossless(array: Any) -> bool:
     return all(name.startswith(known) for name in names)
 
 
-def _ome_axes(picture: Picture) -> str:
-    """Return the letter among TCZYX that each of the picture's axes takes."""
-    axes = name_axes(_samples_as_channels(picture.axes))
+def _ome_axes(picture: Picture) -> tuple[str, list[str]]:
+    """Return the letter among TCZYX that each of the axes takes, and any guess."""
+    axes = picture.axes
+    axes, notes = name_axes(axes if "C" in axes else axes.replace("S", "C"))
     if not set(axes) <= set(_TYPE_OF_AXIS) or len(set(axes)) < len(axes):
         raise Unsupported(
             f"OME-Zarr has the axes TCZYX and cannot hold {picture.axes}; write .tif"
         )
-    return axes
-
-
-def _samples_as_channels(axes: str) -> str:
-    return axes if "C" in axes else axes.replace("S", "C")
+    return axes, notes
 
 
 def _ome_order(axes: str) -> list[int]:
@@ -199,8 +192,8 @@ def _new_attributes(picture: Picture, axes: str, levels: int) -> dict[str, Any]:
     ome = {"version": "0.5", "multiscales": [{"axes": described, "datasets": datasets}]}
     attributes: dict[str, Any] = {"ome": ome | _display(picture)}
     if picture.colour != "grey" or picture.alpha or picture.icc:
-        attributes[COLOUR_KEY] = {
-            "format": COLOUR_FORMAT,
+        attributes[reader.COLOUR_KEY] = {
+            "format": reader.COLOUR_FORMAT,
             "model": picture.colour,
             "samples": "S" in picture.axes,
             "alpha": picture.alpha,
@@ -255,3 +248,12 @@ def _means(block: NDArray[Any], axis: int, factor: int) -> NDArray[Any]:
         sums[: len(part)] += part
         counts[: len(part)] += 1
     return np.asarray(np.moveaxis(sums / counts, 0, axis))
+
+
+def _format(name: str, suffix: str, *, ome: bool) -> Format:
+    writer = Writer(partial(check, ome=ome), partial(write, ome=ome))
+    return Format(name, (suffix,), reader.is_store, reader.read, writer)
+
+
+PLAIN_ZARR = _format("zarr", ".zarr", ome=False)
+OME_ZARR = _format("OME-Zarr", ".ome.zarr", ome=True)

@@ -1,0 +1,1 @@
+"""Plain, ImageJ and OME TIFF, through tifffile. Start at `reader` and `writer`."""

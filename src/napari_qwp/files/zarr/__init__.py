@@ -1,0 +1,1 @@
+"""OME-Zarr images and plain zarr arrays. Start at `reader` and `writer`."""
