@@ -84,7 +84,7 @@ class Soak:
 
     def cancel(self):
         """Press Cancel."""
-        self.widget.runner.cancel_button.native.click()
+        self.widget.progress.cancel.native.click()
 
     def delete(self):
         """Delete any layer."""

@@ -14,8 +14,8 @@ from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
 from napari_qwp.base.cancel import check_cancel
-from napari_qwp.plugin import job
-from napari_qwp.plugin.tasks import warm_kernels
+from napari_qwp.plugin.model import fill_job
+from napari_qwp.plugin.workers.thread import warm_kernels
 
 # Only a test that is failing waits this long.
 PATIENCE_MS = 60_000
@@ -110,7 +110,7 @@ def gate(monkeypatch):
             check_cancel(cancel)
         return inpaint(image, mask, progress=progress, cancel=cancel, **options)
 
-    monkeypatch.setattr(job, "inpaint", held)
+    monkeypatch.setattr(fill_job, "inpaint", held)
     yield gate
     gate.open.set()
 
@@ -121,7 +121,7 @@ class User:
 
     @property
     def status(self):
-        return self.widget.runner.status.value
+        return self.widget.progress.status.value
 
     @property
     def hint(self):

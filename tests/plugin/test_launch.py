@@ -25,7 +25,7 @@ def test_a_hyperstack_opens_as_channels_with_its_mask(viewer, waves, tmp_path):
     tifffile.imwrite(image, data, imagej=True, metadata={"axes": "TCYX"})
     iio.imwrite(mask, np.dstack([hole * np.uint8(255)] * 3))
     widget = launch.furnish(viewer, [image, mask])
-    inputs = widget.inputs.value()
+    inputs = widget.repair.choices.inputs()
     np.testing.assert_array_equal(np.stack([s.data for s in inputs.sources], 1), data)
     np.testing.assert_array_equal(inputs.mask.data, hole)
     assert viewer.dims.axis_labels == ("t", "y", "x")

@@ -176,7 +176,7 @@ def test_names_are_never_read_as_markup(widget, user, scene):
     scene.image.name = "<b>cells</b>"
     user.press(widget.results.expected_error)
     assert "<b>cells</b>" in user.status
-    assert widget.runner.status.native.textFormat() == Qt.TextFormat.PlainText
+    assert widget.progress.status.native.textFormat() == Qt.TextFormat.PlainText
 
 
 def test_the_choices_follow_the_layers(viewer, widget, user, scene, waves):

@@ -1,1 +1,4 @@
-"""Everything that happens inside napari."""
+"""Everything that happens inside napari. Start at `widget`, or at `model`.
+
+Imports run from `panels` to `workers` to `model` to `layers`; the last two know no Qt.
+"""

@@ -28,14 +28,14 @@ def open_viewer(files: Sequence[str | PathLike[str]] = ()) -> None:
     napari.run()
 
 
-def furnish(viewer: Any, files: Sequence[str | PathLike[str]] = ()) -> Any:
+def furnish(viewer: napari.Viewer, files: Sequence[str | PathLike[str]] = ()) -> Any:
     """Open files or a sample in a viewer, and dock the widget, which is returned."""
     if files:
         open_files(viewer, [str(path) for path in files])
     else:
         viewer.open_sample(PLUGIN, SAMPLE)
     widget = viewer.window.add_plugin_dock_widget(PLUGIN, WIDGET)[1]
-    if (mask := widget.inputs.mask.value) is not None and mask.editable:
+    if (mask := widget.repair.choices.mask) is not None and mask.editable:
         mask.mode = "paint"
     window = widget.window()
     # napari's first window is too narrow for two docks and an image between them.

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data, draw
 
 from napari_qwp.base.types import Mask
-from napari_qwp.plugin.style import mask_style
+from napari_qwp.plugin.layers.style import mask_style
 
 LayerData = tuple[NDArray[Any], dict[str, Any], str]
 

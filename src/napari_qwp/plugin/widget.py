@@ -1,28 +1,39 @@
 """The Inpaint dock widget, which lays out the panels and keeps them in step."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
-
 from magicgui.widgets import CheckBox
+from napari import Viewer
+from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QFrame, QScrollArea
 
-from napari_qwp.plugin import layers, masks, runs
-from napari_qwp.plugin.canvas import clear_brush, guard_layer_removal
-from napari_qwp.plugin.controls import Message, button, column, form, row, section, soon
-from napari_qwp.plugin.defects_panel import DefectsPanel
-from napari_qwp.plugin.geometry import View
-from napari_qwp.plugin.inputs import Inputs
-from napari_qwp.plugin.inputs_panel import InputsPanel
-from napari_qwp.plugin.live import Live
-from napari_qwp.plugin.results_panel import ResultsPanel
-from napari_qwp.plugin.runner import Runner
-from napari_qwp.plugin.settings_panel import SettingsPanel
-from napari_qwp.plugin.tasks import explain, warm_kernels
-from napari_qwp.plugin.views_panel import ViewsPanel
-from napari_qwp.plugin.watch import GEOMETRY_EVENTS, PAINT_EVENTS, Watch, events_of
-from napari_qwp.settings import METHODS, Method, Settings
+from napari_qwp.plugin.layers.events import (
+    GEOMETRY_EVENTS,
+    PAINT_EVENTS,
+    Watch,
+    events_of,
+)
+from napari_qwp.plugin.layers.results import raise_mask, uncover
+from napari_qwp.plugin.model.repair import Repair
+from napari_qwp.plugin.model.work import explain
+from napari_qwp.plugin.panels.canvas import clear_brush, guard_layer_removal
+from napari_qwp.plugin.panels.controls import (
+    Message,
+    button,
+    column,
+    form,
+    row,
+    section,
+    soon,
+)
+from napari_qwp.plugin.panels.defects import DefectsPanel
+from napari_qwp.plugin.panels.inputs import InputsPanel
+from napari_qwp.plugin.panels.progress import ProgressPanel
+from napari_qwp.plugin.panels.results import ResultsPanel
+from napari_qwp.plugin.panels.settings import SettingsPanel
+from napari_qwp.plugin.panels.views import ViewsPanel
+from napari_qwp.plugin.workers.live import Live
+from napari_qwp.plugin.workers.runner import Runner
+from napari_qwp.plugin.workers.thread import warm_kernels
 
 DOCK_SIZE = (350, 700)
 MARGIN = 6
@@ -38,7 +49,7 @@ class InpaintWidget(QScrollArea):
         The viewer whose layers it works on.
     """
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         # Through napari's proxy a layer has no identity, and cannot be a weak key.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
@@ -47,15 +58,19 @@ class InpaintWidget(QScrollArea):
         warm_kernels()
         guard_layer_removal(viewer)
         clear_brush(viewer)
-        self.inputs = InputsPanel(viewer)
+        self.repair = repair = Repair(viewer)
+        self._choices, self._was_comparing = repair.choices, False
+        self.runner, self.live = Runner(viewer), Live(viewer)
+        self.inputs = InputsPanel(repair.choices, self._add_mask)
         self.settings = SettingsPanel()
-        self.runner = Runner(viewer)
-        self.live = Live(viewer)
-        self.views = ViewsPanel(viewer, self.inputs)
-        self.defects = DefectsPanel(viewer, self.inputs, self.runner)
-        self.results = ResultsPanel(viewer, self.inputs, self.settings, self.runner)
+        self.progress = ProgressPanel(self.runner)
+        self.views = ViewsPanel(repair.choices)
+        self.defects = DefectsPanel(repair.choices, self.runner)
+        self.results = ResultsPanel(repair, self.settings.value, self.runner)
         self.inpaint = button(
-            "Inpaint", "Fill what is painted, into a new layer.", self._inpaint
+            "Inpaint",
+            "Fill what is painted, into a new layer.",
+            lambda: self.runner.attempt(lambda: repair.inpaint(self.settings.value())),
         )
         self.live_fill = CheckBox(
             text="Live fill",
@@ -69,7 +84,6 @@ class InpaintWidget(QScrollArea):
         self._viewer_watch = Watch(self._timer.start)
         self._layer_watch = Watch(self._timer.start)
         self._connect()
-        self.inputs.choose_first()
         self._on_choice()
 
     def sizeHint(self) -> QSize:
@@ -92,7 +106,7 @@ class InpaintWidget(QScrollArea):
             row(self.inpaint, self.live_fill),
             self.views.box,
             self.hint,
-            self.runner.box,
+            self.progress.box,
         )
         self._content.margins = (MARGIN,) * 4
         layout = self._content.native.layout()
@@ -109,17 +123,17 @@ class InpaintWidget(QScrollArea):
         self.setWidget(self._content.native)
 
     def _connect(self) -> None:
-        viewer, results = self._viewer, self.results
-        for source in (self.inputs, self.settings, self.runner):
+        viewer = self._viewer
+        for source in (self._choices, self.settings, self.runner):
             source.changed.connect(self._on_choice)
-        self.inputs.mask_requested.connect(self._add_mask)
         self.live_fill.changed.connect(self._catch_up, max_args=0)
         self.live.failed.connect(self._on_live_failure)
         self.views.about_to_change.connect(self.live.pause)
         self.views.changed.connect(self._on_choice)
-        results.both_methods_requested.connect(lambda: self._inpaint(METHODS))
-        results.store_requested.connect(lambda path: self._inpaint(store=path))
-        results.estimate_requested.connect(self._estimate)
+        self.repair.about_to_add.connect(self._make_room)
+        self.repair.added.connect(
+            lambda m: self.views.compare(m or self._was_comparing)
+        )
         # Closing the window destroys the widget, after which Qt calls no method of it.
         self._on_destroyed = lambda: self._stop_working()
         self.destroyed.connect(self._on_destroyed)
@@ -147,17 +161,17 @@ class InpaintWidget(QScrollArea):
             self._stop_working()
             self.views.close()
             self.live.stop()
-            self.inputs.forget()
+            self._choices.forget()
             # Under PySide6 its own connections would keep it alive for ever.
             self.deleteLater()
 
-    def _on_layers(self, event: Any) -> None:
+    def _on_layers(self, event: Event) -> None:
         if event.type == "removed" and not self.views.active:
-            layers.uncover(self._viewer, event.value)
-        image = self.inputs.image.value
-        self.inputs.follow_layers()
-        if self.inputs.image.value is not image and event.type == "inserted":
-            self.runner.status.say("")
+            uncover(self._viewer, event.value)
+        image = self._choices.image
+        self._choices.follow_layers()
+        if self._choices.image is not image and event.type == "inserted":
+            self.progress.status.say("")
         self._on_choice()
 
     def _on_choice(self) -> None:
@@ -165,27 +179,23 @@ class InpaintWidget(QScrollArea):
             self._check()
             self._timer.start()
 
-    def _chosen(self) -> tuple[Inputs, Settings]:
-        inputs, settings = self.inputs.value(), self.settings.value()
-        inputs.check(settings)
-        return inputs, settings
-
     def _check(self) -> None:
         """Enable what can be done and say why not, without touching a layer."""
-        self.inputs.follow_view()
+        self.inputs.show()
         can_run = not self.runner.busy
         try:
-            inputs, settings = self._chosen()
+            inputs, settings = self._choices.inputs(), self.settings.value()
+            inputs.check(settings)
             self.hint.say(" ".join(inputs.notes(self._viewer, settings)))
         except (TypeError, ValueError) as error:
-            self.hint.say(explain(error), warn=True)
+            self.hint.warn(explain(error))
             can_run = False
-        if advice := self.inputs.mask_advice():
-            self.hint.say(advice, warn=True)
-        self.warning.say(DENOISING * (self.settings.noise.value != "keep"), warn=True)
+        if advice := self._choices.mask_advice():
+            self.hint.warn(advice)
+        self.warning.warn(DENOISING * (self.settings.noise.value != "keep"))
         self.inpaint.enabled = can_run
         self.results.enable(can_run=can_run)
-        has_image = self.inputs.image.value is not None
+        has_image = self._choices.image is not None
         self.defects.find.enabled = has_image and not self.runner.busy
         self.live_fill.enabled = has_image or self.live_fill.value
 
@@ -193,13 +203,13 @@ class InpaintWidget(QScrollArea):
         """Bring the layers in step too, which is safe only outside napari's events."""
         if self._closed:
             return
-        mask, sources = self.inputs.mask.value, self.inputs.sources()
+        mask, sources = self._choices.mask, self._choices.sources()
         self._layer_watch.follow(
             events_of([mask, *sources], *GEOMETRY_EVENTS)
             + events_of([mask], *PAINT_EVENTS)
         )
         self._check()
-        self.results.scores.follow(self.inputs.image.value)
+        self.results.scores.follow(self._choices.image)
         self.views.follow_layers()
         if self.live.lost_a_layer:
             self.live_fill.value = False
@@ -207,7 +217,7 @@ class InpaintWidget(QScrollArea):
             return
         active = self._viewer.layers.selection.active
         if mask is not None and active is mask and self._last_active is not mask:
-            layers.raise_mask(self._viewer, mask, sources)
+            raise_mask(self._viewer, mask, sources)
         self._last_active = active
         self._update_live()
 
@@ -216,47 +226,20 @@ class InpaintWidget(QScrollArea):
             self.live.stop()
             return
         try:
-            self.live.update(self.inputs.value(), self.settings.value())
+            self.live.update(self._choices.inputs(), self.settings.value())
         except (TypeError, ValueError) as error:
             self.live.stop()
-            self.hint.say(explain(error), warn=True)
+            self.hint.warn(explain(error))
 
     def _on_live_failure(self, message: str) -> None:
         self.live_fill.value = False
-        self.runner.status.say(f"Live fill has stopped. {message}", warn=True)
+        self.progress.status.warn(f"Live fill has stopped. {message}")
 
     def _add_mask(self, per_slice: bool) -> None:
-        def add() -> str:
-            self.views.compare(False)
-            image = self.inputs.image.value
-            data = masks.blank_mask(View.of(self._viewer, image), per_slice=per_slice)
-            self.inputs.mask.value = masks.add_mask(self._viewer, image, data)
-            return ""
+        self.views.compare(False)
+        self.runner.attempt(lambda: self.repair.new_mask(per_slice=per_slice))
 
-        self.runner.attempt(add)
-
-    def _inpaint(
-        self, methods: Sequence[Method] = (), store: Path | None = None
-    ) -> None:
-        was_comparing = False
-
-        def make_room() -> None:
-            nonlocal was_comparing
-            was_comparing = self.views.side_by_side.value
-            self.views.compare(False)
-            self.live_fill.value = False
-
-        self.runner.attempt(
-            lambda: runs.start_inpainting(
-                self._viewer,
-                self.runner,
-                *self._chosen(),
-                methods=methods,
-                store=store,
-                before_adding=make_room,
-                after_adding=lambda: self.views.compare(was_comparing or bool(methods)),
-            )
-        )
-
-    def _estimate(self) -> None:
-        self.runner.attempt(lambda: runs.start_estimate(self.runner, *self._chosen()))
+    def _make_room(self) -> None:
+        self._was_comparing = self.views.side_by_side.value
+        self.views.compare(False)
+        self.live_fill.value = False

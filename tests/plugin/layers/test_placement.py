@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from napari_qwp.base.boxes import whole
-from napari_qwp.plugin import arrays, masks
-from napari_qwp.plugin.geometry import View
-from napari_qwp.plugin.placement import Placement
+from napari_qwp.plugin.layers import arrays, masks
+from napari_qwp.plugin.layers.geometry import View
+from napari_qwp.plugin.layers.placement import Placement
 
 
 def placed(model, image, mask, label=None):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from napari_qwp import filled_pixels, inpaint
-from napari_qwp.plugin import preview
-from napari_qwp.plugin.preview import solve_changes
+from napari_qwp.plugin.model import patching
+from napari_qwp.plugin.model.patching import solve_changes
 from napari_qwp.settings import Settings
 
 
@@ -28,7 +28,7 @@ def test_only_a_crop_around_the_stroke_is_solved(waves, monkeypatch):
         shapes.append(image.shape)
         return inpaint(image, *others, **options)
 
-    monkeypatch.setattr(preview, "inpaint", noting)
+    monkeypatch.setattr(patching, "inpaint", noting)
     shown = updated(plane.copy(), plane, before, mask)
     assert len(shapes) == 1
     assert max(shapes[0]) <= 320

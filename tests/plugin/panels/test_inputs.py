@@ -9,7 +9,8 @@ import tifffile
 import zarr
 
 from napari_qwp import inpaint
-from napari_qwp.plugin import arrays, geometry, job
+from napari_qwp.plugin.layers import arrays, geometry
+from napari_qwp.plugin.model import fill_job
 
 
 def changed(result, image):
@@ -201,7 +202,7 @@ def store(tmp_path, monkeypatch):
     """The path that the user gives in the file dialog."""
     path = tmp_path / "out.zarr"
     monkeypatch.setattr(
-        "napari_qwp.plugin.results_panel.QFileDialog.getSaveFileName",
+        "napari_qwp.plugin.panels.results.QFileDialog.getSaveFileName",
         lambda *_, **__: (str(path), ""),
     )
     return path
@@ -232,7 +233,7 @@ def test_a_cancelled_stream_leaves_nothing(viewer, widget, user, waves, dust, st
     viewer.add_labels(dust)
     widget.results.to_zarr.native.click()
     user.until(reached.is_set)
-    widget.runner.cancel_button.native.click()
+    widget.progress.cancel.native.click()
     go_on.set()
     user.wait()
     assert (len(viewer.layers), list(store.parent.iterdir())) == (2, [])
@@ -242,7 +243,7 @@ def test_a_giant_plane_is_streamed_with_overviews(
     widget, user, huge, store, monkeypatch
 ):
     monkeypatch.setattr(geometry, "MAX_SHOWN_PIXELS", 1000)
-    monkeypatch.setattr(job, "OVERVIEW_SIDE", 16)
+    monkeypatch.setattr(fill_job, "OVERVIEW_SIDE", 16)
     assert user.press(widget.inpaint) == []
     assert "Inpaint to zarr" in user.status
     (result,) = user.press(widget.results.to_zarr)

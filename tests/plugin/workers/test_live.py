@@ -7,7 +7,7 @@ import pytest
 
 from napari_qwp import inpaint
 from napari_qwp.base.cancel import check_cancel
-from napari_qwp.plugin import preview
+from napari_qwp.plugin.model import patching
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_the_newest_stroke_wins(user, live, monkeypatch):
             check_cancel(cancel)
         return inpaint(image, mask, **options)
 
-    monkeypatch.setattr(preview, "inpaint", slow_at_first)
+    monkeypatch.setattr(patching, "inpaint", slow_at_first)
     live.mask.paint((8, 8), 1)
     user.until(started.is_set)
     for point in ((35, 20), (35, 40)):

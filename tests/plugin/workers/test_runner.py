@@ -1,7 +1,6 @@
 """Runs that are watched, cancelled, disturbed or that fail."""
 
 import threading
-from types import SimpleNamespace
 
 import napari
 import numpy as np
@@ -10,8 +9,9 @@ from qtpy.QtCore import QEvent, QThreadPool
 from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
-from napari_qwp.plugin import job, tasks
-from napari_qwp.plugin.runner import progress_text
+from napari_qwp.plugin.model import fill_job
+from napari_qwp.plugin.model.work import Monitor
+from napari_qwp.plugin.workers import thread
 
 
 @pytest.fixture
@@ -26,9 +26,9 @@ def test_a_run_shows_its_progress_and_can_be_cancelled(
     viewer, widget, user, running, gate
 ):
     user.until(lambda: "slice 3 of 5" in user.status)
-    assert widget.runner.bar.native.value() == 400
+    assert widget.progress.bar.native.value() == 400
     assert not widget.inpaint.enabled
-    widget.runner.cancel_button.native.click()
+    widget.progress.cancel.native.click()
     assert widget.inpaint.enabled
     user.wait()
     assert (user.status, len(viewer.layers)) == ("Cancelled.", 2)
@@ -95,7 +95,7 @@ def test_any_failure_is_explained_and_the_next_run_works(
         def fail(*_, error=error, **__):
             raise error
 
-        monkeypatch.setattr(job, "inpaint", fail)
+        monkeypatch.setattr(fill_job, "inpaint", fail)
         assert user.press(widget.inpaint) == []
         assert expected in user.status
     monkeypatch.undo()
@@ -112,13 +112,13 @@ def test_an_empty_or_a_full_mask_is_explained(widget, user, scene):
 def test_opening_the_widget_warms_the_kernels_in_the_background(viewer, monkeypatch):
     threads = []
     monkeypatch.setattr(
-        tasks, "warm_up", lambda: threads.append(threading.current_thread())
+        thread, "warm_up", lambda: threads.append(threading.current_thread())
     )
-    tasks.warm_kernels.cache_clear()
+    thread.warm_kernels.cache_clear()
     viewer.window.add_plugin_dock_widget("napari-qwp", "Inpaint")
-    assert tasks.warm_kernels.cache_info().currsize == 1
-    tasks.warm_kernels().join()
-    assert threads == [tasks.warm_kernels()]
+    assert thread.warm_kernels.cache_info().currsize == 1
+    thread.warm_kernels().join()
+    assert threads == [thread.warm_kernels()]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,6 @@ def test_opening_the_widget_warms_the_kernels_in_the_background(viewer, monkeypa
     ],
 )
 def test_progress_in_words(step, planes, share, seconds, text):
-    task = SimpleNamespace(
-        title="Inpainting", step=step, planes=planes, share_done=share
-    )
-    assert progress_text(task, seconds) == text
+    monitor = Monitor(step=step, planes=planes)
+    assert monitor.share_done == share
+    assert "Inpainting" + monitor.in_words(seconds) == text

@@ -2,10 +2,11 @@
 
 import copy
 import math
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import dask.array as da
 import numpy as np
+from napari.layers import Layer
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
@@ -23,17 +24,31 @@ MAX_DENSE_MASK_BYTES = 2**28
 CHUNK_SIDE = 2048
 
 
-def full_resolution(layer: Any) -> Any:
+class Stored(Protocol):
+    """What a layer may hold: pixels that are read by slicing, from anywhere."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...  # noqa: D102
+    @property
+    def dtype(self) -> Any: ...  # noqa: D102
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+# What the plugin computes with.
+Array: TypeAlias = NDArray[Any] | da.Array
+
+
+def full_resolution(layer: Layer) -> Any:
     """Return a layer's array; of a pyramid, the finest level."""
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def in_memory(data: Any) -> bool:
+def in_memory(data: object) -> TypeGuard[NDArray[Any]]:
     """Return whether reading an array needs neither disk nor computation."""
     return isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
 
 
-def fits_in_memory(data: Any, window: Box = ()) -> bool:
+def fits_in_memory(data: Stored, window: Box = ()) -> bool:
     """Return whether a window of an array may be worked on as a whole."""
     pixels = math.prod((*box_shape(window), *data.shape[len(window) :]))
     limit = available_memory() * MEMORY_SHARE
@@ -42,7 +57,7 @@ def fits_in_memory(data: Any, window: Box = ()) -> bool:
     return bool(pixels * np.dtype(data.dtype).itemsize <= limit)
 
 
-def lazy(data: Any, chunks: Any = None) -> da.Array:
+def lazy(data: Stored, chunks: tuple[int, ...] | None = None) -> da.Array:
     """View any array as a dask array, without reading or copying it."""
     if isinstance(data, da.Array):
         return data
@@ -60,7 +75,7 @@ def lazy(data: Any, chunks: Any = None) -> da.Array:
     return array
 
 
-def read(data: Any, window: Box = (), cancel: Cancel | None = None) -> NDArray[Any]:
+def read(data: Stored, window: Box = (), cancel: Cancel | None = None) -> NDArray[Any]:
     """Return a window of an array in memory. It may be a view: do not write to it."""
     if in_memory(data):
         return np.asarray(data[window])
@@ -70,7 +85,7 @@ def read(data: Any, window: Box = (), cancel: Cancel | None = None) -> NDArray[A
     return pixels
 
 
-def replace(data: Any, window: Box, patch: Any) -> Any:
+def replace(data: Stored, window: Box, patch: Array) -> Any:
     """Return an array with one window replaced, lazily unless all is in memory."""
     if tuple(patch.shape) == tuple(data.shape):
         return patch
@@ -81,7 +96,7 @@ def replace(data: Any, window: Box, patch: Any) -> Any:
     return _splice(lazy(data), window, lazy(patch), axis=0)
 
 
-def snapshot(labels: Any) -> Any:
+def snapshot(labels: Stored) -> Stored:
     """Return a mask's array as it is now, safe from strokes that are yet to come."""
     if in_memory(labels):
         return labels.copy() if fits_in_memory(labels) else labels
@@ -117,7 +132,7 @@ def _splice(array: da.Array, window: Box, patch: da.Array, axis: int) -> da.Arra
 class _Reader:
     """Hides an array's `copy` method, which dask would call on it."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Stored) -> None:
         self._data = data
         self.shape, self.dtype, self.ndim = data.shape, data.dtype, len(data.shape)
 

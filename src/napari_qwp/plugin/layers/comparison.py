@@ -5,13 +5,16 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.experimental import layers_linked
+from napari.layers import Image, Labels, Layer
 
-from napari_qwp.plugin import origins
-from napari_qwp.plugin.layers import keeping_selection
-from napari_qwp.plugin.style import CONTRAST, set_for_now
+from napari_qwp.base.types import Floats
+from napari_qwp.plugin.layers import origins
+from napari_qwp.plugin.layers.results import keeping_selection
+from napari_qwp.plugin.layers.style import CONTRAST, set_for_now
 
-Cell = list[Any]
+Cell = list[Image]
 
 # One row is easier to read, and is given up only for images this much larger.
 ROW_ADVANTAGE = 1.25
@@ -21,7 +24,7 @@ GAP = 0.01
 _LABEL = {"position": "top_right", "font_size": 9, "visible": True}
 
 
-def cells_of(viewer: Any, sources: list[Any]) -> list[Cell]:
+def cells_of(viewer: ViewerModel, sources: list[Image]) -> list[Cell]:
     """Return the sources, then the results of each run that covered them all."""
     runs: dict[object, dict[Any, Any]] = {}
     for result in origins.made_from(viewer, sources, "result"):
@@ -33,7 +36,7 @@ def cells_of(viewer: Any, sources: list[Any]) -> list[Cell]:
     ]
 
 
-def side_by_side(viewer: Any, cells: list[Cell]) -> ExitStack:
+def side_by_side(viewer: ViewerModel, cells: list[Cell]) -> ExitStack:
     """Show each cell in a labelled view of its own, until the stack is closed."""
     compared = [layer for cell in cells for layer in cell]
     camera, grid = viewer.scene.camera, viewer.canvas.grid
@@ -64,7 +67,7 @@ def side_by_side(viewer: Any, cells: list[Cell]) -> ExitStack:
         return undo.pop_all()
 
 
-def original_only(viewer: Any, sources: list[Any], mask: Any) -> ExitStack:
+def original_only(viewer: ViewerModel, sources: list[Image], mask: Labels) -> ExitStack:
     """Show the sources with nothing of the plugin's over them, until closed."""
     undo = ExitStack()
     for source in sources:
@@ -79,7 +82,7 @@ def original_only(viewer: Any, sources: list[Any], mask: Any) -> ExitStack:
     return undo
 
 
-def _reorder(viewer: Any, first: list[Any]) -> None:
+def _reorder(viewer: ViewerModel, first: list[Layer]) -> None:
     """Move those of these layers that still exist to the bottom, in this order."""
     layers = viewer.layers
     for place, layer in enumerate(layer for layer in first if layer in layers):
@@ -87,25 +90,25 @@ def _reorder(viewer: Any, first: list[Any]) -> None:
             layers.move(layers.index(layer), place)
 
 
-def _link_contrast(undo: ExitStack, source: Any, results: list[Any]) -> None:
+def _link_contrast(undo: ExitStack, source: Image, results: list[Image]) -> None:
     looks = {name: getattr(source, name) for name in CONTRAST}
     for result in results:
         set_for_now(undo, result, **looks)
     undo.enter_context(layers_linked([source, *results], CONTRAST))
 
 
-def _view_size(viewer: Any) -> Any:
+def _view_size(viewer: ViewerModel) -> Any:
     return np.array(viewer.canvas.viewbox_size(viewer.layers), float)
 
 
-def _extent(viewer: Any, source: Any) -> Any:
+def _extent(viewer: ViewerModel, source: Image) -> Any:
     """Return a layer's height and width in the viewer's world."""
     extent = np.ptp(source.extent.world, axis=0) + source.extent.step
     offset = viewer.dims.ndim - source.ndim
     return extent[[axis - offset for axis in viewer.dims.order if axis >= offset][-2:]]
 
 
-def _columns(viewer: Any, cells: list[Cell]) -> int:
+def _columns(viewer: ViewerModel, cells: list[Cell]) -> int:
     """Return the number of columns, from two up, that shows the images largest."""
     room = viewer.canvas.size / _extent(viewer, cells[0][0])
     zooms = {
@@ -116,7 +119,9 @@ def _columns(viewer: Any, cells: list[Cell]) -> int:
     return max(zooms, key=zooms.__getitem__)
 
 
-def _frame(viewer: Any, source: Any, center: Any, field: Any) -> None:
+def _frame(
+    viewer: ViewerModel, source: Image, center: tuple[float, ...], field: Floats
+) -> None:
     """Fit the image to a cell; but if the user had zoomed in, stay on that detail."""
     camera = viewer.scene.camera
     viewer.fit_to_view(layers=[source])

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from napari.utils.events import EventEmitter
+
 # Each of these moves a layer's pixels on screen, or replaces them.
 GEOMETRY_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
 # A stroke emits `paint`, but undo and redo only `set_data`.
@@ -20,9 +22,9 @@ class Watch:
         self, action: Callable[..., object], *, with_event: bool = False
     ) -> None:
         self._action, self._with_event = action, with_event
-        self._emitters: list[Any] = []
+        self._emitters: list[EventEmitter] = []
 
-    def follow(self, emitters: Iterable[Any]) -> None:
+    def follow(self, emitters: Iterable[EventEmitter]) -> None:
         """Listen to these emitters, and to no others."""
         self.stop()
         self._emitters = list(emitters)

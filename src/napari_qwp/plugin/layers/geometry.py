@@ -1,15 +1,25 @@
 """Where a layer lies on screen, and which part of it is shown."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from napari.components import ViewerModel
+from napari.layers import Layer
+from numpy.typing import ArrayLike, NDArray
 
 from napari_qwp.base.boxes import Box
 from napari_qwp.base.cancel import Cancel
-from napari_qwp.plugin.arrays import full_resolution, in_memory, read, replace
+from napari_qwp.plugin.layers.arrays import (
+    Array,
+    Stored,
+    full_resolution,
+    in_memory,
+    read,
+    replace,
+)
 
 Matrix = NDArray[np.floating[Any]]
 
@@ -17,12 +27,12 @@ Matrix = NDArray[np.floating[Any]]
 MAX_SHOWN_PIXELS = 2**27
 
 
-def grid_shape(layer: Any) -> tuple[int, ...]:
+def grid_shape(layer: Layer) -> tuple[int, ...]:
     """Return a layer's shape at full resolution, without its colour axis."""
     return tuple(int(n) for n in full_resolution(layer).shape[: layer.ndim])
 
 
-def data_to_screen(viewer: Any, layer: Any) -> Matrix:
+def data_to_screen(viewer: ViewerModel, layer: Layer) -> Matrix:
     """Return the homogeneous matrix from a layer's pixels to the viewer's world."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     matrix = np.eye(layer.ndim + 1)
@@ -39,18 +49,18 @@ def data_to_screen(viewer: Any, layer: Any) -> Matrix:
     return matrix
 
 
-def sub_matrix(matrix: Matrix, axes: Any) -> Matrix:
+def sub_matrix(matrix: Matrix, axes: Iterable[int]) -> Matrix:
     """Return a homogeneous matrix restricted to some axes, as napari slices it."""
     kept = [*axes, len(matrix) - 1]
     return matrix[np.ix_(kept, kept)]
 
 
-def translation_of(layer: Any, position: Any) -> Any:
+def translation_of(layer: Layer, position: ArrayLike) -> Any:
     """Return the `translate` of a layer whose first pixel lies at this position."""
     return layer.affine.inverse(layer.data_to_world(position))
 
 
-def same_grid(first: Any, second: Any) -> bool:
+def same_grid(first: Layer, second: Layer) -> bool:
     """Return whether two layers have the same pixels at the same places."""
     if grid_shape(first) != grid_shape(second) or first.units != second.units:
         return False
@@ -80,7 +90,7 @@ class View:
     index: tuple[int, ...]
 
     @classmethod
-    def of(cls, viewer: Any, layer: Any) -> "View":
+    def of(cls, viewer: ViewerModel, layer: Layer) -> "View":
         """Read the view of a layer from the viewer's sliders."""
         dims = viewer.dims
         offset = dims.ndim - layer.ndim
@@ -129,7 +139,9 @@ class View:
         )
 
 
-def with_slice_read(data: Any, view: View, cancel: Cancel) -> tuple[Any, NDArray[Any]]:
+def with_slice_read(
+    data: Stored, view: View, cancel: Cancel
+) -> tuple[Any, NDArray[Any]]:
     """Compute the slice on screen here, or napari would do so on the GUI thread."""
     if view.too_large:
         raise ValueError("This plane is too large to show as a layer of its own.")
@@ -141,11 +153,11 @@ def with_slice_read(data: Any, view: View, cancel: Cancel) -> tuple[Any, NDArray
     return data, shown
 
 
-def arrange(array: Any, order: tuple[int, ...]) -> Any:
+def arrange(array: Array, order: tuple[int, ...]) -> Any:
     """Transpose an array's leading axes; a colour axis stays last."""
     return array.transpose(*order, *range(len(order), array.ndim))
 
 
-def arrange_back(array: Any, order: tuple[int, ...]) -> Any:
+def arrange_back(array: Array, order: tuple[int, ...]) -> Any:
     """Undo `arrange`."""
     return arrange(array, tuple(np.argsort(order).tolist()))

@@ -5,12 +5,14 @@ import re
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.components import ViewerModel
+from napari.layers import Image, Labels
 
-from napari_qwp.plugin import origins
-from napari_qwp.plugin.arrays import blank_labels
-from napari_qwp.plugin.geometry import View, translation_of
-from napari_qwp.plugin.style import mask_style, transforms_of
+from napari_qwp.base.types import Floats
+from napari_qwp.plugin.layers import origins
+from napari_qwp.plugin.layers.arrays import Array, blank_labels
+from napari_qwp.plugin.layers.geometry import View, translation_of
+from napari_qwp.plugin.layers.style import mask_style, transforms_of
 
 # napari draws a Labels plane as one texture, and most graphics cards stop here.
 MAX_MASK_SIDE = 16384
@@ -30,7 +32,9 @@ def blank_mask(view: View, *, per_slice: bool) -> Any:
     return blank_labels(tuple(shape), view.plane)
 
 
-def add_mask(viewer: Any, image: Any, data: Any, suffix: str = "mask") -> Any:
+def add_mask(
+    viewer: ViewerModel, image: Image, data: Array, suffix: str = "mask"
+) -> Labels:
     """Add a mask over an image, with the brush ready.
 
     `data` has the image's axes, and is stretched over it: along an axis of length 1
@@ -60,13 +64,13 @@ def add_mask(viewer: Any, image: Any, data: Any, suffix: str = "mask") -> Any:
     return mask
 
 
-def _last_plane(data: Any) -> Any:
+def _last_plane(data: Array) -> Any:
     if isinstance(data, np.ndarray):
         return data.reshape(data.shape[-2:])
     return np.asarray(data[(0,) * (data.ndim - 2)])
 
 
-def _plane_transforms(image: Any, stretch: Any) -> dict[str, Any]:
+def _plane_transforms(image: Image, stretch: Floats) -> dict[str, Any]:
     options = {
         name: getattr(image, name)[-2:]
         for name in ("scale", "translate", "units", "axis_labels")

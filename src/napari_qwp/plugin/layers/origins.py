@@ -3,11 +3,12 @@
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from napari.layers import Image
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
-from napari_qwp.plugin.geometry import same_grid
+from napari_qwp.plugin.layers.geometry import same_grid
 
 Role = Literal["mask", "result", "preview", "difference", "filled"]
 # The Image layers that hide their source.
@@ -17,58 +18,58 @@ OVER_SOURCE: tuple[Role, ...] = ("result", "preview", "difference")
 @dataclass(frozen=True)
 class _Origin:
     role: Role
-    source: "weakref.ref[Any]"
+    source: "weakref.ref[Image]"
     run: object
 
 
 # Kept beside the layers, so that their metadata stays plain and frees deleted sources.
-_origins: "weakref.WeakKeyDictionary[Any, _Origin]" = weakref.WeakKeyDictionary()
-_paths: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
-_channels: "weakref.WeakKeyDictionary[Any, int]" = weakref.WeakKeyDictionary()
+_origins: "weakref.WeakKeyDictionary[Layer, _Origin]" = weakref.WeakKeyDictionary()
+_paths: "weakref.WeakKeyDictionary[Layer, str]" = weakref.WeakKeyDictionary()
+_channels: "weakref.WeakKeyDictionary[Layer, int]" = weakref.WeakKeyDictionary()
 
 
-def note_path(layer: Any, path: Path, channel: int = 0) -> None:
+def note_path(layer: Layer, path: Path, channel: int = 0) -> None:
     """Note the file of a layer that the plugin, and not napari, has read."""
     _paths[layer], _channels[layer] = str(path.absolute()), channel
 
 
-def channel_of(layer: Any) -> int | None:
+def channel_of(layer: Layer) -> int | None:
     """Return which of its file's channels a layer is, if the plugin has read it."""
     return _channels.get(layer)
 
 
-def path_of(layer: Any) -> str | None:
+def path_of(layer: Layer) -> str | None:
     """Return the file that a layer was read from, if any."""
     return _paths.get(layer, layer.source.path)
 
 
-def register(layer: Any, role: Role, source: Any, run: object = None) -> None:
+def register(layer: Layer, role: Role, source: Image, run: object = None) -> None:
     """Note what a new layer is. The results for one image's channels share a `run`."""
     _origins[layer] = _Origin(role, weakref.ref(source), run)
 
 
-def role_of(layer: Any) -> Role | None:
+def role_of(layer: Layer) -> Role | None:
     """Return what the plugin made a layer for; None for the user's own."""
     return _origins[layer].role if layer in _origins else None
 
 
-def source_of(layer: Any) -> Any:
+def source_of(layer: Layer) -> Image | None:
     """Return the layer that another was made from, if it still exists."""
     return _origins[layer].source() if layer in _origins else None
 
 
-def original_of(layer: Any) -> Any:
+def original_of(layer: Layer) -> Image:
     """Return the first layer in a chain of results, as far back as they exist."""
     source = source_of(layer)
     return layer if source is None else original_of(source)
 
 
-def run_of(layer: Any) -> object:
+def run_of(layer: Layer) -> object:
     """Return what the results of one run have in common."""
     return _origins[layer].run if layer in _origins else None
 
 
-def made_from(viewer: Any, sources: list[Any], *roles: Role) -> list[Any]:
+def made_from(viewer: ViewerModel, sources: list[Image], *roles: Role) -> list[Layer]:
     """Return the viewer's layers that were made from these, from the bottom up."""
     return [
         layer
@@ -77,7 +78,7 @@ def made_from(viewer: Any, sources: list[Any], *roles: Role) -> list[Any]:
     ]
 
 
-def channels_of(viewer: Any, image: Any) -> list[Any]:
+def channels_of(viewer: ViewerModel, image: Image) -> list[Layer]:
     """Return the layers that are channels of one image with this one, itself too."""
     return [
         layer
@@ -86,7 +87,7 @@ def channels_of(viewer: Any, image: Any) -> list[Any]:
     ]
 
 
-def _are_channels(first: Any, second: Any) -> bool:
+def _are_channels(first: Image, second: Image) -> bool:
     if first.rgb or second.rgb or role_of(first) != role_of(second):
         return False
     # napari splits an image into layers that add up, each in a colour of its own.

@@ -1,16 +1,22 @@
 """A mask carried over to an image's pixels, as it appears on screen."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+from uuid import uuid4
 
+import dask.array as da
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
-from napari_qwp.base.types import Mask
-from napari_qwp.plugin.arrays import CHUNK_SIDE, lazy
-from napari_qwp.plugin.geometry import Matrix, View, data_to_screen, sub_matrix
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.plugin.layers.arrays import CHUNK_SIDE, Stored
+from napari_qwp.plugin.layers.geometry import Matrix, View, data_to_screen, sub_matrix
 
 Indices = NDArray[np.intp]
 
@@ -43,7 +49,7 @@ class Placement:
     slices: dict[int, Indices]
 
     @classmethod
-    def of(cls, viewer: Any, image: Any, mask: Any) -> "Placement":
+    def of(cls, viewer: ViewerModel, image: Image, mask: Labels) -> "Placement":
         """Place a Labels layer on an Image layer.
 
         Raises
@@ -119,7 +125,7 @@ class Placement:
             for part, length in zip(window, self.shape, strict=True)
         )
 
-    def read(self, labels: Any, label: int | None, window: Box) -> Mask:
+    def read(self, labels: Stored, label: int | None, window: Box) -> Mask:
         """Return where a label, or with None any, lies over a window of the image."""
         window = self.window_for(window)
         placed = np.zeros(box_shape(window), bool)
@@ -134,15 +140,24 @@ class Placement:
                 for axis, over in self.slices.items()
             }
             if all(0 <= i < self.mask_shape[axis] for axis, i in key.items()):
-                self._draw(_Plane(labels, key, label), rows, cols, planes[index])
+                self._draw(
+                    partial(_marked, labels, key, label), rows, cols, planes[index]
+                )
         return placed
 
-    def lazily(self, labels: Any, label: int | None, window: Box) -> Any:
+    def lazily(self, labels: Stored, label: int | None, window: Box) -> Any:
         """Return what `read` does as a dask array."""
-        chunks = [CHUNK_SIDE if a in self.view.plane else 1 for a in range(len(window))]
-        return lazy(_Placed(self, labels, label), tuple(chunks))[
-            self.window_for(window)
-        ]
+        window = self.window_for(window)
+
+        def block(block_info: dict[None, Any]) -> Mask:
+            edges = zip(window, block_info[None]["array-location"], strict=True)
+            box = tuple(slice(at.start + a, at.start + b) for at, (a, b) in edges)
+            return self.read(labels, label, box)
+
+        sides = [CHUNK_SIDE if a in self.view.plane else 1 for a in range(len(window))]
+        chunks = da.core.normalize_chunks(tuple(sides), box_shape(window))
+        meta = np.empty((0,) * len(window), bool)
+        return da.map_blocks(block, chunks=chunks, meta=meta, name=f"mask-{uuid4()}")
 
     @property
     def _image_plane(self) -> list[int]:
@@ -169,19 +184,21 @@ class Placement:
         )
         return tuple(map(slice, low.tolist(), high.tolist()))
 
-    def _draw(self, plane: "_Plane", rows: slice, cols: slice, out: Mask) -> None:
+    def _draw(
+        self, read: Callable[..., Mask], rows: slice, cols: slice, out: Mask
+    ) -> None:
         if self.aligned:
-            out[...] = plane.read(rows, cols)
+            out[...] = read(rows, cols)
             return
         for top in range(rows.start, rows.stop, BAND):
             band = slice(top, min(top + BAND, rows.stop))
             source = self._source_of(band, cols)
-            if min(box_shape(source)) and (marked := plane.read(*source)).any():
+            if min(box_shape(source)) and (marked := read(*source)).any():
                 local = _shift(source, -1) @ self.in_plane @ _shift((band, cols), 1)
                 _resample(marked, local, out[top - rows.start : band.stop - rows.start])
 
 
-def _nearest(position: Any) -> Indices:
+def _nearest(position: Floats) -> Indices:
     return np.asarray(np.floor(position + 0.5), np.intp)
 
 
@@ -192,7 +209,7 @@ def _shift(window: Box, sign: int) -> Matrix:
 
 
 def _landing(
-    matrix: Matrix, rows: Any, cols: Any, shape: tuple[int, ...]
+    matrix: Matrix, rows: Indices, cols: Indices, shape: tuple[int, ...]
 ) -> tuple[Mask, tuple[Indices, Indices]]:
     """Return which points a matrix sends into a plane, and onto which pixels."""
     row, col = (_nearest(a * rows + b * cols + c) for a, b, c in matrix[:2])
@@ -210,38 +227,12 @@ def _resample(marked: Mask, to_marked: Matrix, out: Mask) -> None:
         out[_landing(np.linalg.inv(to_marked), rows, cols, out.shape)[1]] = True
 
 
-@dataclass(frozen=True)
-class _Plane:
-    """One plane of a Labels layer's array, picked by axes counted from the end."""
-
-    labels: Any
-    key: dict[int, int]
-    label: int | None
-
-    def read(self, rows: slice, cols: slice) -> Mask:
-        parts = iter((rows, cols))
-        axes = range(-len(self.labels.shape), 0)
-        key = tuple(self.key[a] if a in self.key else next(parts) for a in axes)
-        values = np.asarray(self.labels[key])
-        return np.asarray(values != 0 if self.label is None else values == self.label)
-
-
-class _Placed:
-    """A placed mask with as much of an array's interface as dask needs."""
-
-    dtype = np.dtype(bool)
-
-    def __init__(self, placement: Placement, labels: Any, label: int | None) -> None:
-        self.shape = placement.shape
-        self._placement, self._labels, self._label = placement, labels, label
-
-    def __getitem__(self, key: tuple[int | slice, ...]) -> Mask:
-        taken = [np.arange(n)[part] for n, part in zip(self.shape, key, strict=True)]
-        shape = [len(indices) for indices in taken if indices.ndim]
-        if 0 in shape:
-            return np.zeros(shape, bool)
-        window = tuple(slice(int(i.min()), int(i.max()) + 1) for i in taken)
-        steps = tuple(
-            slice(None, None, k.step) if isinstance(k, slice) else 0 for k in key
-        )
-        return self._placement.read(self._labels, self._label, window)[steps]
+def _marked(
+    labels: Stored, key: dict[int, int], label: int | None, *plane: slice
+) -> Mask:
+    """Read a window of one plane of labels, picked by axes counted from the end."""
+    parts, axes = iter(plane), range(-len(labels.shape), 0)
+    values = np.asarray(
+        labels[tuple(key[a] if a in key else next(parts) for a in axes)]
+    )
+    return np.asarray(values != 0 if label is None else values == label)

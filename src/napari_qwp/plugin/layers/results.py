@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
-from napari.layers import Image, Labels
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 from napari.utils import Colormap
+from numpy.typing import NDArray
 
-from napari_qwp.plugin import origins
-from napari_qwp.plugin.geometry import translation_of
-from napari_qwp.plugin.job import Outcome
-from napari_qwp.plugin.style import (
+from napari_qwp.plugin.layers import origins
+from napari_qwp.plugin.layers.arrays import Array
+from napari_qwp.plugin.layers.geometry import translation_of
+from napari_qwp.plugin.layers.style import (
     appearance_of,
     is_see_through,
     mask_style,
@@ -27,9 +30,31 @@ _DARKER_TO_BRIGHTER = Colormap(
 )
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """A run's result, with what is needed to trace and repeat it.
+
+    Attributes
+    ----------
+    data : array
+        The restored image, of the source's shape.
+    filled : array of bool
+        The pixels that were made up, without a colour axis.
+    mask : array of bool or None
+        The mask that `inpaint` was given.
+    record : dict
+        The version, the settings and the counts.
+    """
+
+    data: Array
+    filled: Array
+    mask: Array | None
+    record: dict[str, Any]
+
+
 def add_result(
-    viewer: Any, source: Any, outcome: Outcome, *, run: object, alone: bool
-) -> Any:
+    viewer: ViewerModel, source: Image, outcome: Outcome, *, run: object, alone: bool
+) -> Image:
     """Add a result that looks like its source; `alone` if other channels have none."""
     settings = outcome.record["settings"]
     words = [source.name, settings["method"].upper()]
@@ -48,19 +73,19 @@ def add_result(
     return _add(viewer, result)
 
 
-def uncover(viewer: Any, deleted: Any) -> None:
+def uncover(viewer: ViewerModel, deleted: Layer) -> None:
     """Show what a deleted see-through result had hidden."""
     source = origins.source_of(deleted)
     if origins.role_of(deleted) != "result" or source not in viewer.layers:
         return
-    under = [source, *origins.made_from(viewer, [source], "result")]
+    under: list[Image] = [source, *origins.made_from(viewer, [source], "result")]
     if deleted.visible and not any(layer.visible for layer in under):
         under[-1].visible = True
 
 
 def make_preview(
-    source: Any, plane: Any, index: tuple[int, ...], *, alone: bool
-) -> Any:
+    source: Image, plane: NDArray[Any], index: tuple[int, ...], *, alone: bool
+) -> Image:
     """Return a layer for one slice of a source, which looks like it."""
     preview = _image_like(source, plane, f"{source.name} preview", alone=alone)
     preview.translate = translation_of(source, index)
@@ -69,7 +94,9 @@ def make_preview(
     return preview
 
 
-def add_difference(viewer: Any, result: Any, data: Any, limit: float) -> Any:
+def add_difference(
+    viewer: ViewerModel, result: Image, data: Array, limit: float
+) -> Image:
     """Add what a result changed: orange where it is brighter, blue where darker."""
     layer = Image(
         data,
@@ -84,7 +111,7 @@ def add_difference(viewer: Any, result: Any, data: Any, limit: float) -> Any:
     return _add(viewer, layer)
 
 
-def add_filled(viewer: Any, result: Any, filled: Any) -> Any:
+def add_filled(viewer: ViewerModel, result: Image, filled: Array) -> Labels:
     """Add a Labels layer of the pixels that a result made up."""
     layer = Labels(
         filled,
@@ -97,7 +124,7 @@ def add_filled(viewer: Any, result: Any, filled: Any) -> Any:
     return _add(viewer, layer)
 
 
-def raise_mask(viewer: Any, mask: Any, sources: list[Any]) -> None:
+def raise_mask(viewer: ViewerModel, mask: Labels, sources: list[Image]) -> None:
     """Move a mask above the layers that cover it, so that strokes can be seen."""
     layers = viewer.layers
     covering = sources + origins.made_from(viewer, sources, *origins.OVER_SOURCE)
@@ -108,7 +135,7 @@ def raise_mask(viewer: Any, mask: Any, sources: list[Any]) -> None:
 
 
 @contextmanager
-def keeping_selection(viewer: Any) -> Iterator[None]:
+def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
     """Select again what was selected, with its tool, after layers come or go."""
     selection = viewer.layers.selection
     before = list(selection)
@@ -123,7 +150,7 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
             selection.update(kept)
 
 
-def _image_like(source: Any, data: Any, name: str, *, alone: bool) -> Any:
+def _image_like(source: Image, data: Array, name: str, *, alone: bool) -> Image:
     options = transforms_of(source) | appearance_of(source)
     if alone and not is_see_through(source):
         # An opaque layer on top would hide the image's other channels.
@@ -136,7 +163,7 @@ def _image_like(source: Any, data: Any, name: str, *, alone: bool) -> Any:
     return layer
 
 
-def _add(viewer: Any, hidden: Any) -> Any:
+def _add(viewer: ViewerModel, hidden: Layer) -> Layer:
     """Show a layer only once it knows the slice, or it would compute its first too."""
     viewer.add_layer(hidden).visible = True
     return hidden

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from typing import Any
 
+from napari.layers import Layer
 from napari.utils import CyclicLabelColormap
 
 # napari's first label is a dull brown, which is lost on skin, wood and stained tissue.
@@ -29,25 +30,25 @@ def mask_style() -> dict[str, Any]:
     return {"opacity": 0.5, "colormap": CyclicLabelColormap(colors=_MASK_COLOURS)}
 
 
-def transforms_of(layer: Any) -> dict[str, Any]:
+def transforms_of(layer: Layer) -> dict[str, Any]:
     """Return the arguments that put a new layer exactly where this one is."""
     copied = {name: getattr(layer, name) for name in _TRANSFORMS}
     return copied | {"affine": layer.affine.affine_matrix.copy()}
 
 
-def appearance_of(layer: Any) -> dict[str, Any]:
+def appearance_of(layer: Layer) -> dict[str, Any]:
     """Return the arguments that make a new Image layer look like this one."""
     return {name: getattr(layer, name) for name in _APPEARANCE}
 
 
-def is_see_through(layer: Any) -> bool:
+def is_see_through(layer: Layer) -> bool:
     """Return whether what lies under an Image layer shows through it."""
     has_alpha = layer.rgb and layer.data.shape[-1] == 4
     covers = layer.blending.startswith(("translucent", "opaque"))
     return bool(has_alpha or layer.opacity < 1 or not covers)
 
 
-def set_for_now(undo: ExitStack, owner: Any, **values: Any) -> None:
+def set_for_now(undo: ExitStack, owner: object, **values: Any) -> None:
     """Set attributes until a stack is closed. One changed meanwhile is left alone."""
     for name, value in values.items():
         if (before := getattr(owner, name)) != value:
@@ -55,6 +56,6 @@ def set_for_now(undo: ExitStack, owner: Any, **values: Any) -> None:
             undo.callback(_put_back, owner, name, before, getattr(owner, name))
 
 
-def _put_back(owner: Any, name: str, before: Any, meanwhile: Any) -> None:
+def _put_back(owner: object, name: str, before: object, meanwhile: object) -> None:
     if getattr(owner, name) == meanwhile:
         setattr(owner, name, before)

@@ -1,15 +1,20 @@
 """The layers that a run would use, and whether it can."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
+import dask.array as da
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
 
-from napari_qwp.base.boxes import whole
-from napari_qwp.plugin import arrays
-from napari_qwp.plugin.geometry import View
-from napari_qwp.plugin.job import Job
-from napari_qwp.plugin.placement import Placement
+from napari_qwp.base.boxes import Box, whole
+from napari_qwp.plugin.layers import arrays
+from napari_qwp.plugin.layers.arrays import Stored
+from napari_qwp.plugin.layers.geometry import View
+from napari_qwp.plugin.layers.placement import Placement
+from napari_qwp.plugin.model.fill_job import FillJob
 from napari_qwp.settings import Settings
 
 # A larger mask is not searched for paint on the GUI thread; the run does that.
@@ -34,8 +39,8 @@ class Inputs:
         The layers' axis along which slices help one another.
     """
 
-    sources: list[Any]
-    mask: Any
+    sources: list[Image]
+    mask: Labels
     label: int | None
     view: View
     placement: Placement | None
@@ -51,7 +56,7 @@ class Inputs:
         if not (self.whole_stack or self.view.on_screen):
             raise ValueError("The sliders are outside this image. Move them onto it.")
 
-    def notes(self, viewer: Any, settings: Settings) -> list[str]:
+    def notes(self, viewer: ViewerModel, settings: Settings) -> list[str]:
         """Return what the user should know before a run."""
         notes = []
         if self.mask is None and settings.sigma == 0:
@@ -74,7 +79,7 @@ class Inputs:
             )
         return notes
 
-    def settings_for(self, source: Any, settings: Settings) -> Settings:
+    def settings_for(self, source: Image, settings: Settings) -> Settings:
         """Add the axes of a source, counted once its plane has been moved last."""
         axis = self.stack_axis
         return replace(
@@ -83,31 +88,29 @@ class Inputs:
             stack_axis=None if axis is None else self.view.across.index(axis),
         )
 
-    def jobs(self, settings: Settings) -> list[Job]:
+    def jobs(self, settings: Settings) -> list[FillJob]:
         """Return a job for each source, safe from any later stroke."""
         region = whole(self.view.shape) if self.whole_stack else self.view.window
-        labels = self.labels()
+        view, mask = self.view, self.marked()
         return [
-            Job(
-                arrays.full_resolution(source),
-                self.view,
-                region,
-                self.placement,
-                labels,
-                self.label,
-                self.settings_for(source, settings),
-            )
-            for source in self.sources
+            FillJob(x, view, region, mask, self.settings_for(source, settings))
+            for source, x in zip(self.sources, self.images, strict=True)
         ]
 
-    def labels(self) -> Any:
-        """Return a snapshot of the mask's array, or None."""
-        if self.mask is None:
+    def marked(self) -> Callable[[Box], da.Array] | None:
+        """Return what gives the mask over a window of the image, as it is now."""
+        if self.placement is None:
             return None
-        return arrays.snapshot(arrays.full_resolution(self.mask))
+        labels = arrays.snapshot(arrays.full_resolution(self.mask))
+        return partial(self.placement.lazily, labels, self.label)
 
     @property
-    def layers(self) -> list[Any]:
+    def images(self) -> list[Stored]:
+        """The arrays of the sources."""
+        return [arrays.full_resolution(source) for source in self.sources]
+
+    @property
+    def layers(self) -> list[Layer]:
         """Every layer that a run reads."""
         return self.sources + ([] if self.mask is None else [self.mask])
 
@@ -124,7 +127,7 @@ class Inputs:
         )
 
 
-def axis_name(viewer: Any, view: View, axis: int) -> str:
+def axis_name(viewer: ViewerModel, view: View, axis: int) -> str:
     """Return an axis of a layer as the viewer's sliders name it."""
     label = str(viewer.dims.axis_labels[axis - len(view.shape)])
     return f"axis {label}" if label.lstrip("-").isdigit() else label

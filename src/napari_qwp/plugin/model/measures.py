@@ -1,17 +1,18 @@
 """How a result differs from its source and from a clean reference."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from skimage.metrics import structural_similarity
 
-from napari_qwp.base.boxes import Box
+from napari_qwp.base.boxes import Box, pieces, whole
 from napari_qwp.base.cancel import Cancel, check_cancel
-from napari_qwp.plugin import arrays
-from napari_qwp.plugin.geometry import View, with_slice_read
+from napari_qwp.plugin.layers import arrays
+from napari_qwp.plugin.layers.arrays import Array, Stored
+from napari_qwp.plugin.layers.geometry import View, with_slice_read
 
 # scikit-image's default; a smaller plane has no SSIM.
 SSIM_WINDOW = 7
@@ -29,7 +30,12 @@ class Scores:
 
 
 def score(
-    result: Any, reference: Any, filled: Any, view: View, region: Box, cancel: Cancel
+    result: Stored,
+    reference: Stored,
+    filled: Array,
+    view: View,
+    region: Box,
+    cancel: Cancel,
 ) -> Scores:
     """Score a region of a result. The peak is the reference's range in that region."""
     clean = arrays.read(reference, region, cancel)
@@ -38,14 +44,18 @@ def score(
     finite = clean[np.isfinite(clean)] if clean.dtype.kind == "f" else clean
     peak = (float(finite.max()) - float(finite.min()) if finite.size else 0) or 1.0
     squares, counts, similarities = np.zeros(2), np.zeros(2), []
-    for key in _planes(view, holes.shape):
+    sides = [n if axis in view.plane else 1 for axis, n in enumerate(holes.shape)]
+    for key in pieces(whole(holes.shape), *sides):
         check_cancel(cancel)
-        truth, fill = clean[key].astype(np.float64), restored[key].astype(np.float64)
+        truth, fill = (
+            x[key].squeeze(view.across).astype(float) for x in (clean, restored)
+        )
+        hole = holes[key].squeeze(view.across)
         known = np.isfinite(truth) & np.isfinite(fill)
         truth[~known] = fill[~known] = 0
         error = np.square(truth - fill)
-        squares += error.sum(), error[holes[key]].sum()
-        counts += known.sum(), known[holes[key]].sum()
+        squares += error.sum(), error[hole].sum()
+        counts += known.sum(), known[hole].sum()
         if min(truth.shape[:2]) >= SSIM_WINDOW:
             colours = -1 if truth.ndim == 3 else None
             similarities.append(
@@ -54,12 +64,14 @@ def score(
                 )
             )
     with np.errstate(divide="ignore", invalid="ignore"):
-        whole, in_holes = 10 * np.log10(peak**2 * counts / squares)
-    return Scores(whole, in_holes, np.mean(similarities) if similarities else math.nan)
+        overall, in_holes = 10 * np.log10(peak**2 * counts / squares)
+    return Scores(
+        overall, in_holes, np.mean(similarities) if similarities else math.nan
+    )
 
 
 def difference(
-    result: Any, source: Any, view: View, cancel: Cancel
+    result: Stored, source: Stored, view: View, cancel: Cancel
 ) -> tuple[Any, float]:
     """Return result minus source, and a contrast limit that suits the slice shown.
 
@@ -70,12 +82,10 @@ def difference(
         changes = arrays.read(changes, cancel=cancel)
     changes, shown = with_slice_read(changes, view, cancel)
     sizes = np.abs(shown[shown != 0])
-    return changes, float(
-        np.percentile(sizes, DIFFERENCE_PERCENTILE)
-    ) if sizes.size else 1
+    return changes, np.percentile(sizes, DIFFERENCE_PERCENTILE) if sizes.size else 1
 
 
-def _change(result: Any, source: Any, ndim: int) -> Any:
+def _change(result: da.Array, source: da.Array, ndim: int) -> Any:
     # Whole numbers past 2**24 need double precision to be subtracted exactly.
     kind = np.promote_types(source.dtype, np.float32)
     after, before = (
@@ -87,9 +97,3 @@ def _change(result: Any, source: Any, ndim: int) -> Any:
         return change
     most, least = change.max(axis=-1), change.min(axis=-1)
     return np.where(most > -least, most, least)
-
-
-def _planes(view: View, shape: tuple[int, ...]) -> Iterator[tuple[int | slice, ...]]:
-    counts = [1 if axis in view.plane else n for axis, n in enumerate(shape)]
-    for index in np.ndindex(*counts):
-        yield tuple(slice(None) if a in view.plane else i for a, i in enumerate(index))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp import inpaint
-from napari_qwp.base.boxes import Box, within
+from napari_qwp.base.boxes import Box, overlap, whole, widen, within
 from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.cells import cells_with
 from napari_qwp.base.types import Mask
@@ -24,7 +24,7 @@ _NEIGHBOURS = np.ones((3, 3), bool)
 
 
 @dataclass(frozen=True)
-class Patch:
+class Repaint:
     """New pixels for a window of the preview, to be written `where` is true."""
 
     window: Box
@@ -42,21 +42,10 @@ def solve_changes(
     mask: Mask,
     settings: Settings,
     cancel: Cancel,
-) -> list[Patch]:
+) -> list[Repaint]:
     """Return the patches that turn the fill of one mask into that of another.
 
-    Parameters
-    ----------
-    plane : (rows, cols) or (rows, cols, colours) array
-        The damaged pixels.
-    before : array of bool or None
-        The mask that the preview shows; None if it is still a copy of the plane.
-    mask : array of bool
-        The mask to show.
-    settings : Settings
-        How to fill.
-    cancel : callable
-        As for `inpaint`.
+    `before` is the mask that the preview shows; None if it is still the damaged plane.
     """
     if before is None:
         before = np.zeros(mask.shape, bool)
@@ -83,16 +72,10 @@ def solve_changes(
         boxes = ndimage.find_objects(cells.astype(np.uint8))
     patches = []
     for box in boxes:
-        window = tuple(
-            slice(
-                part.start + CELL * span.start,
-                min(part.start + CELL * span.stop, part.stop),
-            )
-            for part, span in zip(area, box, strict=True)
-        )
+        window = _in_pixels(box, area)
         pixels = _solve(plane, mask, window, settings, cancel)
         where = cells[box].repeat(CELL, 0).repeat(CELL, 1)
-        patches.append(Patch(window, pixels, where[: len(pixels), : pixels.shape[1]]))
+        patches.append(Repaint(window, pixels, where[: len(pixels), : pixels.shape[1]]))
     return patches
 
 
@@ -101,15 +84,10 @@ def _solve(
 ) -> NDArray[Any]:
     margin = CONTEXT + settings.grow
     while True:
-        crop = tuple(
-            slice(max(part.start - margin, 0), min(part.stop + margin, length))
-            for part, length in zip(window, mask.shape, strict=True)
-        )
+        crop = overlap(widen(window, margin), whole(mask.shape))
         # Deep inside a wide hole, look further for pixels to fill from.
-        if (
-            mask[crop].shape == mask.shape
-            or not (mask[crop] | _not_finite(plane[crop])).all()
-        ):
+        missing = mask[crop] | _not_finite(plane[crop])
+        if missing.shape == mask.shape or not missing.all():
             break
         margin *= 2
     filled = inpaint(plane[crop], mask[crop], cancel=cancel, **settings.keywords())
@@ -129,10 +107,12 @@ def _cells_around(changed: Mask, margin: int) -> Box | None:
     if not rows.size:
         return None
     cols = np.flatnonzero(changed[rows[0] : rows[-1] + 1].any(axis=0))
-    return tuple(
-        slice(
-            max(int(found[0]) // CELL - margin, 0) * CELL,
-            min((int(found[-1]) // CELL + 1 + margin) * CELL, length),
-        )
-        for found, length in zip((rows, cols), changed.shape, strict=True)
-    )
+    cells = (slice(at[0] // CELL, at[-1] // CELL + 1) for at in (rows, cols))
+    return _in_pixels(widen(tuple(cells), margin), whole(changed.shape))
+
+
+def _in_pixels(cells: Box, area: Box) -> Box:
+    """Return the part of an area that cells cover, counted from its corner."""
+    spans = zip(cells, (side.start for side in area), strict=True)
+    box = (slice(at + CELL * s.start, at + CELL * s.stop) for s, at in spans)
+    return overlap(tuple(box), area)

@@ -1,84 +1,79 @@
-"""Starting the engine on what is chosen, and adding what it returns."""
+"""The repair of the chosen image: what can be done now, and the work that does it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from napari_qwp.plugin import layers, origins
-from napari_qwp.plugin.inputs import Inputs
-from napari_qwp.plugin.job import Outcome
-from napari_qwp.plugin.runner import Runner
-from napari_qwp.plugin.tasks import Task, wait_for_kernels
+from napari.components import ViewerModel
+from napari.layers import Image
+from psygnal import Signal
+
+from napari_qwp.plugin.layers import masks, origins
+from napari_qwp.plugin.layers.geometry import View
+from napari_qwp.plugin.layers.results import Outcome, add_result
+from napari_qwp.plugin.model.choices import Choices
+from napari_qwp.plugin.model.work import Monitor, Work
 from napari_qwp.settings import Method, Settings
 
 
-def start_inpainting(
-    viewer: Any,
-    runner: Runner,
-    inputs: Inputs,
-    settings: Settings,
-    *,
-    before_adding: Callable[[], object],
-    after_adding: Callable[[], object],
-    methods: Sequence[Method] = (),
-    store: Path | None = None,
-) -> None:
-    """Fill each source, with each of the methods or with that of the settings."""
-    methods = methods or [settings.method]
-    jobs = inputs.jobs(settings)
-    runs = [
-        replace(job, settings=replace(job.settings, method=method))
-        for method in methods
-        for job in jobs
-    ]
-    paths = _store_paths(store, len(runs))
+class Repair:
+    """Acts on the viewer's layers. What cannot be done raises a ValueError."""
 
-    def work(task: Task) -> list[Outcome]:
-        wait_for_kernels(task)
-        outcomes = []
-        for step, job in enumerate(runs):
-            task.begin_step(step, len(runs))
-            outcomes.append(job.stream(task, paths[step]) if paths else job.run(task))
-        return outcomes
+    about_to_add = Signal()
+    added = Signal(bool)
 
-    def deliver(outcomes: list[Outcome]) -> str:
-        before_adding()
-        sources, waiting = inputs.sources, iter(outcomes)
-        alone = len(sources) < len(origins.channels_of(viewer, sources[0]))
-        for _ in methods:
-            run = object()
-            for source in sources:
-                layers.add_result(viewer, source, next(waiting), run=run, alone=alone)
-        after_adding()
-        return _summary(outcomes, paths)
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer, self.choices = viewer, Choices(viewer)
 
-    runner.start("Inpainting", work, deliver, images=inputs.sources, mask=inputs.mask)
+    def result(self) -> Image | None:
+        """Return the selected result, or else the newest one of the chosen image."""
+        active, image = self.viewer.layers.selection.active, self.choices.image
+        if active is not None and origins.role_of(active) == "result":
+            return active
+        found = origins.made_from(self.viewer, [image], "result")
+        return found[-1] if found and image else None
 
+    def new_mask(self, *, per_slice: bool) -> str:
+        """Add an empty mask, and choose it."""
+        viewer, image = self.viewer, self.choices.image
+        data = masks.blank_mask(View.of(viewer, image), per_slice=per_slice)
+        self.choices.choose("mask", masks.add_mask(viewer, image, data))
+        return ""
 
-def start_estimate(runner: Runner, inputs: Inputs, settings: Settings) -> None:
-    """Estimate the error of each source's fill, and tell the user."""
-    jobs = inputs.jobs(settings)
+    def inpaint(
+        self,
+        settings: Settings,
+        methods: Sequence[Method] = (),
+        store: Path | None = None,
+    ) -> Work[list[Outcome]]:
+        """Fill each source, with each of the methods or with that of the settings."""
+        viewer, inputs = self.viewer, self.choices.inputs()
+        inputs.check(settings)
+        jobs = inputs.jobs(settings)
+        runs = [
+            replace(job, settings=replace(job.settings, method=method))
+            for method in methods or [settings.method]
+            for job in jobs
+        ]
+        paths = _store_paths(store, len(runs))
 
-    def work(task: Task) -> list[float]:
-        wait_for_kernels(task)
-        errors = []
-        for step, job in enumerate(jobs):
-            task.begin_step(step, len(jobs))
-            errors.append(job.expected_error(task))
-        return errors
+        def compute(monitor: Monitor) -> list[Outcome]:
+            return [
+                job.stream(monitor, paths[step]) if paths else job.run(monitor)
+                for step, job in enumerate(monitor.each(runs))
+            ]
 
-    def deliver(errors: list[float]) -> str:
-        lines = ["Expected error of the filled pixels (RMS, in the image's units):"]
-        for source, error in zip(inputs.sources, errors, strict=True):
-            low, high = source.contrast_limits
-            lines.append(
-                f"{source.name}: {float(f'{error:.3g}'):g}, "
-                f"or {error / (high - low):.1%} of the contrast range"
-            )
-        return "\n".join(lines)
+        def deliver(outcomes: list[Outcome]) -> str:
+            self.about_to_add.emit()
+            sources, waiting = inputs.sources, iter(outcomes)
+            alone = len(sources) < len(origins.channels_of(viewer, sources[0]))
+            for run in [object() for _ in runs[:: len(jobs)]]:
+                for source in sources:
+                    add_result(viewer, source, next(waiting), run=run, alone=alone)
+            self.added.emit(bool(methods))
+            return _summary(outcomes, paths)
 
-    runner.start("Estimating", work, deliver, images=inputs.sources, mask=inputs.mask)
+        return Work("Inpainting", compute, deliver, inputs.layers, needs_kernels=True)
 
 
 def _store_paths(store: Path | None, count: int) -> list[Path]:

@@ -3,18 +3,17 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-import dask.array as da
+from napari.components import ViewerModel
+from napari.layers import Image
 
 from napari_qwp.files import formats
 from napari_qwp.files.atomic import staged
 from napari_qwp.files.blocks import Target, store
 from napari_qwp.files.errors import FileProblem, Unsupported
 from napari_qwp.files.picture import Picture, Record
-from napari_qwp.files.units import steps_of
-from napari_qwp.plugin import arrays, opening, origins
-from napari_qwp.plugin.tasks import Task
+from napari_qwp.plugin.layers import origins, pictures
+from napari_qwp.plugin.model.work import Monitor
 from napari_qwp.record import RECORD_KEY
 
 
@@ -36,7 +35,7 @@ class Export:
         The files that are open in the viewer.
     """
 
-    results: list[Any]
+    results: list[Image]
     plain: Picture
     record: Record
     file: Path | None
@@ -44,7 +43,7 @@ class Export:
     protected: list[Path]
 
     @classmethod
-    def of(cls, viewer: Any, result: Any) -> "Export":
+    def of(cls, viewer: ViewerModel, result: Image) -> "Export":
         """Gather a result, and those that its run made for other channels."""
         run = origins.run_of(result)
         results = [layer for layer in viewer.layers if origins.run_of(layer) is run]
@@ -54,7 +53,7 @@ class Export:
         file = origins.path_of(originals[0])
         return cls(
             results,
-            _picture_of(results, names),
+            pictures.picture_of(results, names),
             result.metadata[RECORD_KEY] | {"sources": names},
             Path(file) if file else None,
             [place for place in channels if place is not None],
@@ -69,7 +68,7 @@ class Export:
         lossless = suffix if suffix not in ("", ".jpg", ".jpeg") else ".tif"
         return self.file.with_name(f"{stem}_inpainted{lossless}")
 
-    def write(self, task: Task, path: Path) -> str:
+    def write(self, path: Path, monitor: Monitor) -> str:
         """Write the file, whole or not at all, and return what to tell the user."""
         if not (suffix := formats.split_name(path)[1]):
             raise ValueError("End the name in .tif, .ome.tif, .png, .jpg or .zarr.")
@@ -87,8 +86,8 @@ class Export:
             store(
                 picture.pixels,
                 target,
-                progress=lambda share: task.report(share, 1),
-                cancel=task.cancelled,
+                progress=lambda share: monitor.report(share, 1),
+                cancel=monitor.cancelled,
             )
             return self.record
 
@@ -105,39 +104,14 @@ class Export:
         if self.file is None or (len(self.results) > 1 and not self.channels):
             return None
         with suppress(FileProblem, ImportError, ValueError):
-            picture = opening.read(self.file, as_stored=not self.channels)
+            picture = pictures.read(self.file, as_stored=not self.channels)
             pixels = self.plain.pixels
             if self.channels:
                 parts = pixels if len(self.channels) > 1 else [pixels]
                 given = dict(zip(self.channels, parts, strict=True))
-                pixels = opening.with_channels(picture, given)
+                pixels = pictures.with_channels(picture, given)
             # napari's readers keep the file's order, and drop axes of length 1.
             same_shape = pixels.squeeze().shape == picture.pixels.squeeze().shape
             if same_shape and pixels.dtype == picture.dtype:
                 return replace(picture, pixels=pixels.reshape(picture.shape))
         return None
-
-
-def _picture_of(layers: list[Any], names: list[str]) -> Picture:
-    """Describe layers by their own axis labels, scale and units."""
-    first = layers[0]
-    parts = [arrays.lazy(arrays.full_resolution(layer)) for layer in layers]
-    labels = [str(label).upper() for label in first.axis_labels[:-2]]
-    known = [name in ("T", "Z") and labels.count(name) == 1 for name in labels]
-    axes = "".join(n if ok else "Q" for n, ok in zip(labels, known, strict=True)) + "YX"
-    sizes = zip(axes, first.scale, first.units, strict=True)
-    steps = steps_of(**{a: (size, unit) for a, size, unit in sizes if a != "Q"})
-    if len(parts) > 1:
-        return Picture(
-            pixels=da.stack(parts),
-            axes="C" + axes,
-            steps=steps,
-            channel_names=tuple(names),
-        )
-    return Picture(
-        pixels=parts[0],
-        axes=axes + "S" * first.rgb,
-        steps=steps,
-        colour="rgb" if first.rgb else "grey",
-        alpha=first.rgb and parts[0].shape[-1] == 4,
-    )

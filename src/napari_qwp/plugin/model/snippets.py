@@ -1,14 +1,15 @@
 """A run written as Python or as a shell command."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 
 from napari_qwp.base.boxes import Box, box_shape, within
-from napari_qwp.plugin import arrays, origins
-from napari_qwp.plugin.inputs import Inputs
-from napari_qwp.plugin.layers import MASK_KEY
+from napari_qwp.plugin.layers import arrays, origins
+from napari_qwp.plugin.layers.results import MASK_KEY
+from napari_qwp.plugin.model.inputs import Inputs
 from napari_qwp.record import RECORD_KEY, read_settings
 from napari_qwp.settings import Settings
 from napari_qwp.spelling import shell_command
@@ -22,7 +23,7 @@ def python_for_settings(settings: Settings) -> str:
     return "\n".join([_import_line(settings), "", f"restored = {_call(settings)}", ""])
 
 
-def python_for_result(result: Any) -> str:
+def python_for_result(result: Image) -> str:
     """Return the code that repeats a result in napari's console."""
     record, source = result.metadata[RECORD_KEY], origins.source_of(result)
     settings, order = read_settings(record), record["axis_order"]
@@ -73,7 +74,7 @@ def command_for(inputs: Inputs, settings: Settings) -> str:
     return f"{command} --stack-axis {letter}" if by_letter else command
 
 
-def command_advice(viewer: Any, inputs: Inputs) -> list[str]:
+def command_advice(viewer: ViewerModel, inputs: Inputs) -> list[str]:
     """Say what to put into the command, and where it departs from the viewer."""
     image, mask, view = inputs.sources[0], inputs.mask, inputs.view
     advice = [] if origins.path_of(image) else ["IMAGE is your file or folder."]

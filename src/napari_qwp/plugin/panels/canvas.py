@@ -8,18 +8,19 @@ import weakref
 from contextlib import suppress
 from typing import Any
 
+from napari.components import ViewerModel
 from qtpy.QtWidgets import QOpenGLWidget  # type: ignore[attr-defined]
 
 _guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
-def clear_brush(viewer: Any) -> None:
+def clear_brush(viewer: ViewerModel) -> None:
     """Remove the dark box that napari puts under the brush once a layer is added."""
     with suppress(KeyError):
         viewer.canvas.overlays["_brush_circle"].box = False
 
 
-def guard_layer_removal(viewer: Any) -> None:
+def guard_layer_removal(viewer: ViewerModel) -> None:
     """Make the canvas's OpenGL context current before any layer is removed.
 
     On removal napari sends its pending drawing commands to whichever context is
@@ -38,7 +39,7 @@ def guard_layer_removal(viewer: Any) -> None:
     viewer.layers.events.removing.connect(make_current)
 
 
-def release_old_grids(viewer: Any) -> None:
+def release_old_grids(viewer: ViewerModel) -> None:
     """Free the megabytes that napari keeps each time that its grid changes shape."""
     with suppress(AttributeError, RuntimeError):
         central = _native_canvas(viewer)._vispy_canvas.central_widget
@@ -46,5 +47,5 @@ def release_old_grids(viewer: Any) -> None:
             central.remove_widget(grid)
 
 
-def _native_canvas(viewer: Any) -> Any:
+def _native_canvas(viewer: ViewerModel) -> Any:
     return viewer.window.main_menu.window().centralWidget().findChild(QOpenGLWidget)

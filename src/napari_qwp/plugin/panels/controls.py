@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 from superqt import QCollapsible
@@ -32,9 +32,12 @@ class Message(Label):
         self.native.setSizePolicy(policy)
         self.hide()
 
-    def say(self, text: str, *, warn: bool = False) -> None:
+    def warn(self, text: str) -> None:
+        """Show a text that must not be missed."""
+        self.say(text, style=WARNING_STYLE)
+
+    def say(self, text: str, *, style: str = "") -> None:
         """Show a text, or with an empty one, nothing."""
-        style = WARNING_STYLE if warn else ""
         if style != self.native.styleSheet():
             self.native.setStyleSheet(style)
         self.value = text
@@ -61,7 +64,7 @@ def toggle(text: str, tooltip: str, action: Callable[[bool], object]) -> PushBut
     return made
 
 
-def drop_down(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
+def drop_down(label: str, tooltip: str, choices: Sequence[Any] = ()) -> ComboBox:
     """Return a drop-down whose longest entry does not widen the dock."""
     made = ComboBox(label=label, tooltip=tooltip, choices=choices)
     made.native.setSizeAdjustPolicy(
@@ -71,7 +74,7 @@ def drop_down(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
     return made
 
 
-def offer(box: ComboBox, choices: Sequence[tuple[str, Any]], value: Any) -> None:
+def offer(box: ComboBox, choices: Sequence[tuple[str, Any]], value: object) -> None:
     """Set a drop-down's entries and its value, quietly."""
     with box.changed.blocked():
         shown = [box.native.itemText(row) for row in range(box.native.count())]
@@ -140,7 +143,7 @@ def section(title: str, tooltip: str, content: Widget) -> QCollapsible:
     return made
 
 
-def soon(parent: Any, action: Callable[[], object]) -> QTimer:
+def soon(parent: QObject, action: Callable[[], object]) -> QTimer:
     """Return a timer that acts once napari has finished the change it is making."""
     timer = QTimer(parent)
     timer.setSingleShot(True)

@@ -4,18 +4,21 @@ import math
 from typing import Any
 
 from magicgui.widgets import Table
+from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from napari_qwp.base.boxes import Box
-from napari_qwp.plugin import arrays, origins
-from napari_qwp.plugin.controls import Message, column, drop_down, form, offer
-from napari_qwp.plugin.geometry import View
-from napari_qwp.plugin.layers import FILLED_KEY
-from napari_qwp.plugin.measures import Scores, score
-from napari_qwp.plugin.tasks import Task, explain
-from napari_qwp.plugin.watch import Watch, events_of
+from napari_qwp.plugin.layers import arrays, origins
+from napari_qwp.plugin.layers.arrays import Stored
+from napari_qwp.plugin.layers.events import Watch, events_of
+from napari_qwp.plugin.layers.geometry import View
+from napari_qwp.plugin.layers.results import FILLED_KEY
+from napari_qwp.plugin.model.measures import Scores, score
+from napari_qwp.plugin.model.work import Monitor, Work
+from napari_qwp.plugin.panels.controls import Message, column, drop_down, form, offer
+from napari_qwp.plugin.workers.runner import Runner
 from napari_qwp.record import RECORD_KEY
 
 COLUMNS = ("Result", "PSNR", "In holes", "SSIM", "Time")
@@ -25,12 +28,12 @@ MAX_ROWS_SHOWN = 6
 class ScoreTable:
     """Scores the results of an image in the background, whenever one is new."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._image: Any = None
-        self._wanted: list[Any] = []
+        self._wanted: list[Image] = []
         self._scores: dict[Any, Scores] = {}
-        self._task: Task | None = None
+        self._runner = Runner(viewer)
         self._new_data = Watch(self._restart)
         self.reference = drop_down(
             "Reference", "An undamaged copy of the image, to score each result against."
@@ -47,9 +50,10 @@ class ScoreTable:
         self.table.native.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.note = Message()
         self.box = column(form(self.reference), self.table, self.note)
+        self._runner.warned.connect(self.note.warn)
         self.reference.changed.connect(self._restart)
 
-    def follow(self, image: Any) -> None:
+    def follow(self, image: Image) -> None:
         """Show the results of this image, and score those that are new."""
         self._image = image
         candidates = [
@@ -68,19 +72,17 @@ class ScoreTable:
 
     def stop(self) -> None:
         """Stop scoring, and let go of the layers."""
-        if self._task is not None:
-            self._task.cancel()
-        self._task, self._image, self._wanted, self._scores = None, None, [], {}
+        self._runner.cancel()
+        self._image, self._wanted, self._scores = None, [], {}
         self._new_data.stop()
 
     def _restart(self) -> None:
         self._start([])
         self.follow(self._image)
 
-    def _start(self, wanted: list[Any]) -> None:
-        if self._task is not None:
-            self._task.cancel()
-        self._task, self._wanted = None, wanted
+    def _start(self, wanted: list[Image]) -> None:
+        self._runner.cancel()
+        self._wanted = wanted
         self._scores = {k: v for k, v in self._scores.items() if k in wanted}
         self._new_data.follow(events_of(wanted, "data"))
         self.note.say("")
@@ -90,17 +92,17 @@ class ScoreTable:
         shape = tuple(arrays.full_resolution(self._image).shape)
         if tuple(clean.shape) != shape:
             text = f"The reference {clean.shape} and the image {shape} differ in shape."
-            self.note.say(text, warn=True)
+            self.note.warn(text)
             return
         cases = {r: self._case(r, clean) for r in wanted[1:] if r not in self._scores}
-        if cases:
-            self._task = Task(
-                "Scoring",
-                lambda task: {r: score(*c, task.cancelled) for r, c in cases.items()},
-                self._on_end,
-            )
 
-    def _case(self, result: Any, clean: Any) -> tuple[Any, Any, Any, View, Box]:
+        def compute(monitor: Monitor) -> dict[Image, Scores]:
+            return {r: score(*case, monitor.cancelled) for r, case in cases.items()}
+
+        if cases:
+            self._runner.attempt(lambda: Work("Scoring", compute, self._deliver, []))
+
+    def _case(self, result: Image, clean: Stored) -> tuple[Any, Any, Any, View, Box]:
         data, view = arrays.full_resolution(result), View.of(self._viewer, result)
         region = tuple(slice(*part) for part in result.metadata[RECORD_KEY]["region"])
         if not arrays.fits_in_memory(data, region):
@@ -108,15 +110,9 @@ class ScoreTable:
             self.note.say("A result too large for memory is scored on one slice.")
         return data, clean, result.metadata[FILLED_KEY], view, region
 
-    def _on_end(self, task: Task) -> None:
-        if task is not self._task or task.cancelled():
-            return
-        self._task = None
-        if task.error is not None:
-            self.note.say(explain(task.error), warn=True)
-        else:
-            self._scores |= task.result
-            self._show()
+    def _deliver(self, scores: dict[Image, Scores]) -> None:
+        self._scores |= scores
+        self._show()
 
     def _show(self) -> None:
         rows = [self._row(result) for result in self._wanted if result in self._scores]
@@ -134,7 +130,7 @@ class ScoreTable:
             header.sizeHint().height() + shown + 2 * native.frameWidth()
         )
 
-    def _row(self, result: Any) -> list[str]:
+    def _row(self, result: Image) -> list[str]:
         scores = self._scores[result]
         seconds = result.metadata[RECORD_KEY]["seconds"]
         return [

@@ -6,8 +6,15 @@ from typing import Any
 from magicgui.widgets import CheckBox, SpinBox
 from psygnal import Signal
 
-from napari_qwp.plugin import saved
-from napari_qwp.plugin.controls import button, column, drop_down, form, row, text_box
+from napari_qwp.plugin.model import preferences
+from napari_qwp.plugin.panels.controls import (
+    button,
+    column,
+    drop_down,
+    form,
+    row,
+    text_box,
+)
 from napari_qwp.settings import (
     MAX_GROW,
     MAX_ORDER,
@@ -69,7 +76,7 @@ class SettingsPanel:
         ]
         self.advanced = column(self.restore, form(*self.numbers.values()))
         self._showing = False
-        self.show(saved.load())
+        self.show(preferences.load())
         for control in (*self._direct().values(), *self._typed().values(), self.noise):
             control.changed.connect(self._on_change)
 
@@ -119,7 +126,7 @@ class SettingsPanel:
             return
         self.sigma.visible = self.noise.value == "given"
         try:
-            saved.save(self.value())
+            preferences.save(self.value())
         except (TypeError, ValueError):
             pass  # The widget says what is wrong; the last valid settings stay saved.
         finally:

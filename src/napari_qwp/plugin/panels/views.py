@@ -6,11 +6,16 @@ from typing import Any
 
 from psygnal import Signal
 
-from napari_qwp.plugin import origins
-from napari_qwp.plugin.canvas import release_old_grids
-from napari_qwp.plugin.comparison import Cell, cells_of, original_only, side_by_side
-from napari_qwp.plugin.controls import button, row, toggle
-from napari_qwp.plugin.inputs_panel import InputsPanel
+from napari_qwp.plugin.layers import origins
+from napari_qwp.plugin.layers.comparison import (
+    Cell,
+    cells_of,
+    original_only,
+    side_by_side,
+)
+from napari_qwp.plugin.model.choices import Choices
+from napari_qwp.plugin.panels.canvas import release_old_grids
+from napari_qwp.plugin.panels.controls import button, row, toggle
 
 ORIGINAL_KEY = "H"
 
@@ -21,8 +26,9 @@ class ViewsPanel:
     about_to_change = Signal()
     changed = Signal()
 
-    def __init__(self, viewer: Any, inputs: InputsPanel) -> None:
-        self._viewer, self._inputs = viewer, inputs
+    def __init__(self, choices: Choices) -> None:
+        self._viewer = viewer = choices.viewer
+        self._choices = choices
         self._cells: list[Cell] = []
         self._present: set[Any] = set()
         self._comparison = ExitStack()
@@ -55,7 +61,7 @@ class ViewsPanel:
         """Keep the comparison up to date. It ends when another layer is opened."""
         cells = self._wanted_cells()
         self.side_by_side.enabled = bool(cells)
-        sources = self._inputs.sources()
+        sources = self._choices.sources()
         covered = origins.made_from(self._viewer, sources, *origins.OVER_SOURCE)
         self.original.enabled = bool(covered) and not self._cells
         if not self._cells:
@@ -77,10 +83,10 @@ class ViewsPanel:
         self._binding.close()
 
     def _wanted_cells(self) -> list[Cell]:
-        image = self._inputs.image.value
+        image = self._choices.image
         if image is None:
             return []
-        for sources in (self._inputs.sources(), [image]):
+        for sources in (self._choices.sources(), [image]):
             if len(cells := cells_of(self._viewer, sources)) > 1:
                 return cells
         return []
@@ -104,7 +110,7 @@ class ViewsPanel:
         if not self.active:
             self.about_to_change.emit()
             self._holding = original_only(
-                self._viewer, self._inputs.sources(), self._inputs.mask.value
+                self._viewer, self._choices.sources(), self._choices.mask
             )
 
     def _release(self) -> None:

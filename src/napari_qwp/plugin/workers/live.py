@@ -2,21 +2,26 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.experimental import layers_linked
 from napari.layers import Image
 from numpy.typing import NDArray
 from psygnal import Signal
 
 from napari_qwp.base.types import Mask
-from napari_qwp.plugin import arrays, layers, origins
-from napari_qwp.plugin.geometry import data_to_screen, translation_of
-from napari_qwp.plugin.inputs import Inputs
-from napari_qwp.plugin.preview import Patch, solve_changes
-from napari_qwp.plugin.style import CONTRAST, is_see_through, set_for_now
-from napari_qwp.plugin.tasks import Task, explain, wait_for_kernels
+from napari_qwp.plugin.layers import arrays, origins
+from napari_qwp.plugin.layers.arrays import Stored
+from napari_qwp.plugin.layers.geometry import data_to_screen, translation_of
+from napari_qwp.plugin.layers.results import keeping_selection, make_preview, raise_mask
+from napari_qwp.plugin.layers.style import CONTRAST, is_see_through, set_for_now
+from napari_qwp.plugin.model.inputs import Inputs
+from napari_qwp.plugin.model.patching import Repaint, solve_changes
+from napari_qwp.plugin.model.work import Monitor, explain
+from napari_qwp.plugin.workers.thread import WorkerThread, wait_for_kernels
 from napari_qwp.settings import Settings
 
 # Enough to see where the mask is, and little enough to see the fill under it.
@@ -28,7 +33,7 @@ class _Request:
     """The planes to preview, and how. Only the mask's paint may differ in one."""
 
     inputs: Inputs
-    images: list[Any]
+    images: list[Stored]
     settings: Settings
 
     def continues(self, other: "_Request") -> bool:
@@ -56,12 +61,12 @@ class Live:
     updated = Signal()
     failed = Signal(str)
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._wanted: _Request | None = None
         self._shown: _Shown | None = None
-        self._task: Task | None = None
-        self._layers: list[Any] = []
+        self._thread: WorkerThread | None = None
+        self._layers: list[Image] = []
         self._subjects: list[Any] = []
         self._session = ExitStack()
         self._covering = ExitStack()
@@ -69,7 +74,7 @@ class Live:
     @property
     def busy(self) -> bool:
         """Whether the preview is behind the mask."""
-        return self._task is not None
+        return self._thread is not None
 
     @property
     def lost_a_layer(self) -> bool:
@@ -83,27 +88,27 @@ class Live:
         if (subjects := [*inputs.layers, where]) != self._subjects:
             self.stop()
             self._subjects = subjects
-            layers.raise_mask(self._viewer, inputs.mask, inputs.sources)
+            raise_mask(self._viewer, inputs.mask, inputs.sources)
             opacity = min(inputs.mask.opacity, MASK_OPACITY)
             set_for_now(self._session, inputs.mask, opacity=opacity)
         self._wanted = _Request(
             replace(inputs, stack_axis=None),
-            [arrays.full_resolution(source) for source in inputs.sources],
+            inputs.images,
             # Denoising would change the plane far from any stroke.
             replace(settings, quality="fast", sigma=0.0, tuning=None),
         )
         if self._shown and self._shown.request.inputs.view != inputs.view:
             self._covering.close()
-        if self._task is None:
+        if self._thread is None:
             self._start()
         else:
-            self._task.cancel()
+            self._thread.cancel()
 
     def pause(self) -> None:
         """Leave the layers as they are until the next `update`."""
         self._wanted = None
-        if self._task is not None:
-            self._task.cancel()
+        if self._thread is not None:
+            self._thread.cancel()
 
     def stop(self) -> None:
         """Remove the previews, and show the other layers as they were."""
@@ -112,7 +117,7 @@ class Live:
         self._shown, self._subjects = None, []
         self._covering.close()
         self._session.close()
-        with layers.keeping_selection(self._viewer):
+        with keeping_selection(self._viewer):
             for layer in previews:
                 if layer in self._viewer.layers:
                     self._viewer.layers.remove(layer)
@@ -124,20 +129,20 @@ class Live:
         if shown is not None and not request.continues(shown.request):
             shown = None
         labels = arrays.full_resolution(request.inputs.mask)
-        self._task = Task(
-            "Live preview", lambda task: _solve(task, request, shown, labels), self._end
+        self._thread = WorkerThread(
+            "Live preview", partial(_solve, request, shown, labels), self._end
         )
 
-    def _end(self, task: Task) -> None:
-        self._task = None
-        if task.cancelled():
+    def _end(self, thread: WorkerThread) -> None:
+        self._thread = None
+        if thread.cancelled():
             self._start()
-        elif task.error is not None:
-            self.failed.emit(explain(task.error))
+        elif thread.error is not None:
+            self.failed.emit(explain(thread.error))
         elif not self.lost_a_layer:
-            self._show(*task.result)
+            self._show(*thread.result)
 
-    def _show(self, shown: _Shown, patches: list[list[Patch]]) -> None:
+    def _show(self, shown: _Shown, patches: list[list[Repaint]]) -> None:
         inputs = shown.request.inputs
         if any(layer not in self._viewer.layers for layer in inputs.layers):
             return
@@ -171,10 +176,10 @@ class Live:
                 made.append(self._add(inputs, source, data))
         self._layers += made
 
-    def _add(self, inputs: Inputs, source: Any, data: NDArray[Any]) -> Image:
+    def _add(self, inputs: Inputs, source: Image, data: NDArray[Any]) -> Image:
         viewer = self._viewer
         alone = len(inputs.sources) < len(origins.channels_of(viewer, source))
-        layer = layers.make_preview(source, data, inputs.view.index, alone=alone)
+        layer = make_preview(source, data, inputs.view.index, alone=alone)
         self._session.enter_context(
             layers_linked([source, layer], (*CONTRAST, "colormap"))
         )
@@ -182,9 +187,9 @@ class Live:
             *inputs.sources,
             *origins.made_from(viewer, inputs.sources, *origins.OVER_SOURCE),
         ]
-        with layers.keeping_selection(viewer):
+        with keeping_selection(viewer):
             viewer.layers.insert(max(map(viewer.layers.index, under)) + 1, layer)
-            layers.raise_mask(viewer, inputs.mask, inputs.sources)
+            raise_mask(viewer, inputs.mask, inputs.sources)
         return layer
 
 
@@ -201,13 +206,13 @@ def _check(inputs: Inputs) -> None:
 
 
 def _solve(
-    task: Task, request: _Request, shown: _Shown | None, labels: Any
-) -> tuple[_Shown, list[list[Patch]]]:
-    wait_for_kernels(task)
+    request: _Request, shown: _Shown | None, labels: Stored, monitor: Monitor
+) -> tuple[_Shown, list[list[Repaint]]]:
+    wait_for_kernels(monitor)
     inputs, view = request.inputs, request.inputs.view
     if shown is None:
         planes = [
-            arrays.read(image, view.window, task.cancelled).squeeze(view.across)
+            arrays.read(image, view.window, monitor.cancelled).squeeze(view.across)
             for image in request.images
         ]
         shown = _Shown(request, planes, [plane.copy() for plane in planes], None)
@@ -220,7 +225,7 @@ def _solve(
             shown.mask,
             mask,
             replace(request.settings, channel_axis=-1 if plane.ndim == 3 else None),
-            task.cancelled,
+            monitor.cancelled,
         )
         for plane in shown.planes
     ]

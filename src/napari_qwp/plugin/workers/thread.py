@@ -4,50 +4,43 @@ import logging
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
+from napari.layers import Image
 from napari.qt.threading import create_worker
 
 from napari_qwp.base.cancel import Cancelled, check_cancel
 from napari_qwp.pipeline.api import warm_up
+from napari_qwp.plugin.model.work import Monitor
 
 _log = logging.getLogger(__name__)
 _WAIT_SECONDS = 0.05
 
 
-class Task:
-    """One piece of work. It starts at once.
+class WorkerThread:
+    """Starts `work` at once, and calls `ended` in the GUI thread however it ends.
 
-    Parameters
-    ----------
-    title : str
-        What napari names if it is closed during the work.
-    work : callable
-        Runs in the worker. It gets this task, to report to and to poll.
-    ended : callable
-        Runs in the GUI thread, with this task, however the work ends.
-
-    Attributes
-    ----------
-    result, error
-        What the work returned or raised. They are dropped once `ended` has run.
-    step, planes : (number, int)
-        How many are done, and of how many: the runs, and the planes of this run.
+    `result` and `error` are what it returned or raised, until `ended` has run.
     """
 
     def __init__(
-        self, title: str, work: Callable[["Task"], Any], ended: Callable[["Task"], None]
+        self,
+        title: str,
+        work: Callable[[Monitor], object],
+        ended: Callable[["WorkerThread"], None],
     ) -> None:
         self.title = title
-        self.result: Any = None
+        self.result: Image = None
         self.error: BaseException | None = None
-        self.step = (0, 1)
-        self.planes = (0.0, 0)
-        self._callbacks = [work, ended]
-        # napari quits its workers when the window closes, which cancels the task too.
-        self._worker: Any = create_worker(_Named(self), _start_thread=False)
+        self.monitor = Monitor(self.cancelled)
+        self._callbacks: list[Callable[..., object]] = [work, ended]
+        # napari quits its workers when the window closes, which cancels the work too.
+        self._worker = create_worker(self, _start_thread=False)
         self._worker.finished.connect(self._finish)
         self._worker.start()
+
+    def __str__(self) -> str:
+        # What napari names if it is closed during the work.
+        return self.title
 
     def cancel(self) -> None:
         """Ask the work to stop."""
@@ -57,25 +50,11 @@ class Task:
         """Return whether the work has been asked to stop."""
         return bool(self._worker.abort_requested)
 
-    def begin_step(self, done: int, total: int) -> None:
-        """Note that the next of several runs starts."""
-        self.step, self.planes = (done, total), (0.0, 0)
-
-    def report(self, done: float, total: int) -> None:
-        """Note the progress of the present run, from any thread."""
-        self.planes = (done, total)
-
-    @property
-    def share_done(self) -> float:
-        """The progress of the whole task, from 0 to 1."""
-        (step, steps), (done, total) = self.step, self.planes
-        return (step + done / max(total, 1)) / steps
-
-    def run(self) -> None:
+    def __call__(self) -> None:
         """Do the work. Nothing is raised: a worker would lose some errors."""
         try:
             if not self.cancelled():
-                self.result = self._callbacks[0](self)
+                self.result = self._callbacks[0](self.monitor)
         except Cancelled:
             self.cancel()
         except BaseException as error:
@@ -86,32 +65,9 @@ class Task:
         try:
             self._callbacks[1](self)
         finally:
-            # napari keeps every worker until its window closes, and with it this task.
+            # napari keeps every worker until its window closes, and this with it.
             self._callbacks.clear()
             self.result = self.error = None
-
-
-class _Named:
-    """Runs a task. napari shows this object's text among the unfinished work."""
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-
-    def __call__(self) -> None:
-        self._task.run()
-
-    def __str__(self) -> str:
-        return self._task.title
-
-
-def explain(error: BaseException) -> str:
-    """Return an error as a sentence for the user."""
-    text = str(error).strip()
-    if isinstance(error, MemoryError):
-        return "There is not enough memory. Fill one slice, or use Inpaint to zarr."
-    if text and isinstance(error, ValueError | TypeError | OSError | ImportError):
-        return text[0].upper() + text[1:] + ("" if text.endswith((".", '"')) else ".")
-    return f"Something went wrong ({type(error).__name__}). {text}".strip()
 
 
 @cache
@@ -123,8 +79,8 @@ def warm_kernels() -> threading.Thread:
     return thread
 
 
-def wait_for_kernels(task: Task) -> None:
+def wait_for_kernels(monitor: Monitor) -> None:
     """Wait in a worker for the warm-up, since compiling cannot be cancelled."""
     while warm_kernels().is_alive():
-        check_cancel(task.cancelled)
+        check_cancel(monitor.cancelled)
         warm_kernels().join(_WAIT_SECONDS)

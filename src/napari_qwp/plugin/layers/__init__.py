@@ -1,0 +1,1 @@
+"""napari's layers: their `arrays`, `geometry` and `origins`, and adding new ones."""

@@ -1,0 +1,1 @@
+"""What can be done to an image and how, with no Qt. Start at `repair`."""

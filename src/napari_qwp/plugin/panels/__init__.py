@@ -1,0 +1,1 @@
+"""The parts of the dock, made of `controls`. Each shows the model and calls it."""

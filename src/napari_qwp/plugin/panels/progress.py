@@ -1,0 +1,48 @@
+"""The progress bar, the Cancel button, and the line that says how work ended."""
+
+import time
+
+from magicgui.widgets import ProgressBar
+
+from napari_qwp.plugin.panels.controls import Message, button, column, row, soon
+from napari_qwp.plugin.workers.runner import Runner
+from napari_qwp.plugin.workers.thread import warm_kernels
+
+POLL_MS = 100
+BAR_STEPS = 1000
+
+
+class ProgressPanel:
+    """Shows what a runner is doing, and what it says."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._started = runner, 0.0
+        self.bar = ProgressBar(max=BAR_STEPS, tooltip="How far the work has come.")
+        self.bar.native.setTextVisible(False)
+        self.cancel = button("Cancel", "Stop, and add nothing.", runner.cancel)
+        self.status = Message()
+        self._row = row(self.bar, self.cancel)
+        self.box = column(self._row, self.status)
+        self._row.hide()
+        self._timer = soon(self.box.native, self._show)
+        runner.changed.connect(self._restart)
+        runner.said.connect(self.status.say)
+        runner.warned.connect(self.status.warn)
+
+    def _restart(self) -> None:
+        self._started, self._row.visible = time.monotonic(), self._runner.busy
+        self._show()
+
+    def _show(self) -> None:
+        if (thread := self._runner.thread) is None:
+            return
+        self._timer.start(POLL_MS)
+        share, seconds = thread.monitor.share_done, time.monotonic() - self._started
+        # With no range, Qt shows a moving bar.
+        self.bar.native.setRange(0, BAR_STEPS if share else 0)
+        self.bar.native.setValue(round(share * BAR_STEPS))
+        if not share and warm_kernels().is_alive():
+            self._started = time.monotonic()
+            self.status.say("Getting ready. This is slow only the first time.")
+        else:
+            self.status.say(thread.title + thread.monitor.in_words(seconds))
