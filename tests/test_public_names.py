@@ -12,7 +12,7 @@ SIGNATURES = {
     "inpaint": (
         "image, mask=None, *, method='m2', order=4, levels='auto', sigma=0.0, "
         "quality='balanced', channel_axis=None, stack_axis=None, grow=0, grain=False, "
-        "seed=0, workers=None, tuning=None, progress=None, cancel=None"
+        "texture=False, seed=0, workers=None, tuning=None, progress=None, cancel=None"
     ),
     "estimate_error": "image, mask=None, *, progress=None, cancel=None, **options",
     "filled_pixels": "image, mask=None, *, channel_axis=None, grow=0",

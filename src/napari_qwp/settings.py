@@ -137,7 +137,12 @@ class Settings:
     grain: bool = _setting(
         False, "Add noise like that around each hole, so that the fill blends in."
     )
-    seed: int = _setting(0, "The same seed gives the same grain.")
+    texture: bool = _setting(
+        False,
+        "Continue the surrounding texture across wide holes. It draws structures "
+        "that were never there: use it for pictures, not for measuring.",
+    )
+    seed: int = _setting(0, "The same seed gives the same grain and texture.")
     workers: int | None = _setting(
         None, "How many threads to use. By default, one for each core."
     )
@@ -152,6 +157,7 @@ class Settings:
             "quality": _choice("quality", self.quality, QUALITIES),
             "grow": whole_number("grow", self.grow, 0, MAX_GROW),
             "grain": _flag("grain", self.grain),
+            "texture": _flag("texture", self.texture),
             "seed": whole_number("seed", self.seed, 0),
         }
         checked["levels"] = checked["levels"] or level_set(self.levels)

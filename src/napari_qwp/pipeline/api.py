@@ -28,6 +28,7 @@ def inpaint(
     stack_axis: int | None = Settings.stack_axis,
     grow: int = Settings.grow,
     grain: bool = Settings.grain,
+    texture: bool = Settings.texture,
     seed: int = Settings.seed,
     workers: int | None = Settings.workers,
     tuning: Tuning | None = Settings.tuning,
@@ -64,8 +65,11 @@ def inpaint(
         Widen the mask by this many pixels.
     grain : bool, optional
         Add noise like that of the surroundings to the fill.
+    texture : bool, optional
+        Continue the surrounding texture across wide holes. It draws structures that
+        were never there, so it is for pictures and not for measuring.
     seed : int, optional
-        The seed of the grain.
+        The seed of the grain and the texture.
     workers : int, optional
         The number of threads, which does not change the result. By default, one for
         each core, or one for each block of a dask array.
@@ -113,6 +117,7 @@ def inpaint(
         stack_axis=stack_axis,
         grow=grow,
         grain=grain,
+        texture=texture,
         seed=seed,
         workers=workers,
         tuning=tuning,

@@ -44,7 +44,8 @@ def estimate_error(
     Parameters
     ----------
     image, mask, progress, cancel, **options
-        As for `inpaint`. Progress counts trials here, and `grain` is left out.
+        As for `inpaint`. Progress counts trials here, and `grain` and `texture` are
+        left out.
 
     Returns
     -------
@@ -75,7 +76,9 @@ def estimate_error(
     ]
     if not trials:
         raise ValueError("too few pixels near the holes are known to test the fill on")
-    settings = replace(settings, stack_axis=0, channel_axis=1, grow=0, grain=False)
+    settings = replace(
+        settings, stack_axis=0, channel_axis=1, grow=0, grain=False, texture=False
+    )
     meter = Meter(len(trials), progress)
     errors = [trial.error(settings, meter.part(1), cancel) for trial in trials]
     meter.finish()
