@@ -1,3 +1,5 @@
+# npe2 reads the copy of this file in src/napari_qwp. A symlink would not survive a
+# checkout on Windows, so change both: tests/test_packaging.py compares them.
 name: napari-qwp
 display_name: qWP Inpainting
 visibility: public
