@@ -7,7 +7,8 @@ import zarr
 
 from napari_qwp import Cancelled
 from napari_qwp.files import blocks
-from napari_qwp.files.stream import storage_chunks, write_zarr
+from napari_qwp.files.limits import storage_chunks
+from napari_qwp.files.stream import write_zarr
 from napari_qwp.record import RECORD_KEY, make_record, read_settings
 from napari_qwp.settings import Settings
 

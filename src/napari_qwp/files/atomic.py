@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import signal
 import socket
 import tempfile
+import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psutil
@@ -34,7 +36,25 @@ def staged(path: Path, *, replace: bool = False) -> Iterator[Path]:
         yield folder / "new"
         _publish(folder / "new", path, replace)
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with uninterrupted():
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C and SIGTERM back during a step that must not be left half done."""
+    held: list[int] = []
+    try:
+        with ExitStack() as stack:
+            on_main = threading.current_thread() is threading.main_thread()
+            for number in (signal.SIGINT, signal.SIGTERM) if on_main else ():
+                if callable(handler := signal.getsignal(number)):
+                    stack.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda caught, _: held.append(caught))
+            yield
+    finally:
+        for caught in held[:1]:
+            signal.raise_signal(caught)
 
 
 def clear_leftovers(folder: Path) -> None:

@@ -6,6 +6,7 @@ worker cannot leave half a chunk behind.
 """
 
 import math
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -52,11 +53,20 @@ class Workers:
     get: Callable[[dict[Any, Any], list[Any]], Any] | None = None
 
 
+@dataclass
+class Tally:
+    """A mask, and the number of its true values once `store` has counted them."""
+
+    mask: Any
+    total: int = 0
+
+
 def store(
     array: da.Array,
     target: Target,
     *,
     count: da.Array | None = None,
+    tallies: Sequence[Tally] = (),
     unit: Sequence[int] | None = None,
     workers: Workers | None = None,
     progress: Callable[[float], object] | None = None,
@@ -73,11 +83,13 @@ def store(
     count : dask array, optional
         A mask of the same shape, or of length 1 along some axes. It is counted in
         the same pass, so that the work that the two have in common is done once.
+    tallies : sequence of Tally
+        Further masks to count in that way.
     unit : sequence of int, optional
         The shape of the chunks that the source or the target is stored in. Smaller
         blocks are computed and written together, so that no chunk is coded twice.
     workers : Workers, optional
-        By default, one thread for each core.
+        By default, one thread for each core, or the cluster that holds the array.
     progress : callable, optional
         Called, from any thread, with the share that is computed, from 0 to 1.
     cancel : callable, optional
@@ -88,29 +100,38 @@ def store(
     int
         The number of true values in `count`.
     """
-    arrays, counted, repeats = [array], 0, 1
-    if count is not None:
-        repeats = math.prod(array.shape) // math.prod(count.shape)
-        ones = tuple((1,) * length for length in array.numblocks)
-        count = da.broadcast_to(count, array.shape).rechunk(array.chunks)
-        arrays.append(count.map_blocks(_count, chunks=ones, dtype=np.int64))
+    tallies = tallies if count is None else [Tally(count), *tallies]
+    arrays, counted = [array], np.zeros(len(tallies), np.int64)
+    ones = tuple((1,) * length for length in array.numblocks)
+    for tally in tallies:
+        spread = da.broadcast_to(tally.mask, array.shape).rechunk(array.chunks)
+        arrays.append(spread.map_blocks(_count, chunks=ones, dtype=np.int64))
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
     slabs = _slabs(edges, unit or (1,) * array.ndim)
-    run = _Run(arrays, workers or Workers(), progress, cancel)
+    run = _Run(arrays, workers or _workers_of(array), progress, cancel)
     with closing(run.blocks(slabs)) as blocks:
         for slab in slabs:
             box = _window(edges, slab[0], slab[-1])
             pixels = np.empty(box_shape(box), array.dtype)
             for index in slab:
                 block, *counts = next(blocks)
-                counted += sum(part.item() for part in counts)
+                counted += np.array([part.item() for part in counts], np.int64)
                 if len(slab) == 1:
                     pixels = block
                 else:
                     pixels[within(_window(edges, index, index), box)] = block
             check_cancel(cancel)
             target[box] = pixels
-    return int(counted // repeats)
+    for tally, total in zip(tallies, counted.tolist(), strict=True):
+        tally.total = total // (math.prod(array.shape) // math.prod(tally.mask.shape))
+    return 0 if count is None else tallies[0].total
+
+
+def _workers_of(array: da.Array) -> Workers:
+    # Only a program that has imported distributed can have persisted an array there.
+    distributed = sys.modules.get("distributed")
+    futures = distributed.futures_of(array) if distributed else []
+    return Workers(get=futures[0].client.get) if futures else Workers()
 
 
 def _slabs(edges: list[list[int]], unit: Sequence[int]) -> list[list[Index]]:

@@ -1,6 +1,6 @@
 """Errors that name a file and what is wrong with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,6 +29,20 @@ def check_only_series(series: int | None) -> None:
         raise Unsupported(f"it holds one image, so there is no --series {series}")
 
 
+def choose_series(shapes: Sequence[str], series: int | None) -> int:
+    """Return the number of a file's only image, or of the chosen one if it exists."""
+    if len(shapes) == 1:
+        check_only_series(series)
+        return 0
+    if series is not None and series < len(shapes):
+        return series
+    listed = ", ".join(f"{n} ({shape})" for n, shape in enumerate(shapes[:8]))
+    raise Unsupported(
+        f"it holds {len(shapes)} separate images; choose with --series from "
+        f"{listed}{', …' * (len(shapes) > 8)}"
+    )
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever a decoder raises into a `FileProblem`."""
@@ -41,7 +55,7 @@ def reading(path: Path) -> Iterator[None]:
             raise
     except (FileProblem, MemoryError):
         raise
-    except (Unsupported, ImportError) as error:
+    except (Unsupported, ImportError, NotImplementedError) as error:
         raise FileProblem(path, str(error)) from error
     except Exception as error:
         if isinstance(error, OSError) and error.filename and error.strerror:

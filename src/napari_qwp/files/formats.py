@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from napari_qwp.files.embedded import tidied
 from napari_qwp.files.errors import Unsupported, reading
 from napari_qwp.files.picture import Picture, is_ramp
+from napari_qwp.files.sidecars import with_sidecars
 from napari_qwp.files.table import FORMATS
 
 # Enough for any format's signature.
@@ -19,6 +21,12 @@ def split_name(path: Path) -> tuple[str, str]:
         if path.name.lower().endswith(suffix):
             return path.name[: -len(suffix)], suffix
     return path.stem, ""
+
+
+def output_suffix(suffix: str) -> str:
+    """Return the suffix under which a file with one of `SUFFIXES` is written."""
+    kind = next(kind for kind in FORMATS if suffix in kind.suffixes)
+    return suffix if kind.writer else kind.default_output
 
 
 def is_folder(path: Path) -> bool:
@@ -47,7 +55,9 @@ def read(path: Path, *, series: int | None = None, as_stored: bool = False) -> P
         picture = _open(path, series)
         if picture.dtype.kind not in "buif":
             raise Unsupported(f"its pixels are {picture.dtype}, not real numbers")
-        return picture if as_stored else picture.upright()
+        if path.is_file():
+            picture = with_sidecars(picture, path, split_name(path)[0])
+        return tidied(picture if as_stored else picture.upright())
 
 
 def holds_intensities(picture: Picture) -> bool:
@@ -72,5 +82,7 @@ def _open(path: Path, series: int | None) -> Picture:
             return kind.read(path, series)
     if path.is_dir():
         raise Unsupported("it is a folder, and holds no zarr metadata")
-    other = f"it is not a TIFF, PNG, JPEG or zarr image: it starts with {head[:8]!r}"
+    names = [kind.name for kind in FORMATS if not kind.name.startswith("OME-")]
+    kinds = f"{', '.join(names[:-1])} or {names[-1]}"
+    other = f"it is not a {kinds} image: it starts with {head[:8]!r}"
     raise Unsupported(other if head else "the file is empty")

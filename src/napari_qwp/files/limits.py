@@ -18,6 +18,8 @@ from napari_qwp.files.errors import Unsupported
 MAX_LOADED_BYTES = 256 * 2**20
 # Large enough to hide dask's overhead, small enough to hold dozens at once.
 READ_BYTES = 16 * 2**20
+# A viewer decodes a whole chunk to show any pixel of it.
+MAX_CHUNK_BYTES = 16 * 2**20
 # A wider plane is read in squares, as it is filled, and not in bands.
 MAX_BAND_WIDTH = 8192
 # The plan of the work is held in memory, and grows with the number of blocks.
@@ -99,6 +101,15 @@ def in_blocks(source: Any, chunk: Sequence[int]) -> da.Array:
         source, tuple(block), name=False, getitem=_window, meta=meta
     )
     return array
+
+
+def storage_chunks(block: Sequence[int], itemsize: int) -> tuple[int, ...]:
+    """Return the shape of a block, halved until it is small enough for a chunk."""
+    chunk = [max(1, length) for length in block]
+    while math.prod(chunk) * itemsize > MAX_CHUNK_BYTES:
+        longest = chunk.index(max(chunk))
+        chunk[longest] = math.ceil(chunk[longest] / 2)
+    return tuple(chunk)
 
 
 def plane_start(shape: Sequence[int]) -> int:

@@ -48,12 +48,22 @@ class Picture:
         pixel), and any other for an axis of another or unknown meaning.
     steps : mapping
         The pixel size or time step, for the axes that have one.
+    channel_colours, channel_ranges : tuple
+        How each channel is displayed: "RRGGBB", and the values of black and full.
     alpha : bool
         Whether the last sample is opacity.
     premultiplied : bool
         Whether the colours are stored already multiplied by it.
     palette : array of uint8, optional
         RGB or RGBA rows, if the pixels are indices.
+    bits : int, optional
+        The depth of unsigned pixels, if it is less than that of their type.
+    no_data : number, optional
+        The value that stands for no data.
+    valid : dask array of bool, optional
+        False where there is no data. It has the same axes, some perhaps of length 1.
+    turned : bool
+        Whether the pixels no longer lie as they were stored.
     lossy : bool
         Whether the pixels went through lossy compression.
     record : dict, optional
@@ -62,26 +72,40 @@ class Picture:
         What only a file of the same format can keep.
     notes : tuple of str
         The guesses and changes that were made in reading.
+    contents : tuple of str
+        A name for everything else that the source holds, known to us or not. What a
+        writer does not claim to carry is reported.
     companions : set of Path
-        The files that hold its planes, if there are several.
+        All the files of the set that it belongs to. None may be overwritten.
+    plane_files : set of Path
+        Those that its pixels come from, if that is not just the one that was opened.
     """
 
     pixels: da.Array
     axes: str
     steps: Mapping[str, Step] = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    channel_colours: tuple[str, ...] = ()
+    channel_ranges: tuple[tuple[float, float], ...] = ()
     colour: Colour = "grey"
     alpha: bool = False
     premultiplied: bool = False
     palette: NDArray[np.uint8] | None = None
+    bits: int | None = None
+    no_data: float | None = None
+    valid: da.Array | None = None
     icc: bytes | None = None
     exif: bytes | None = None
+    xmp: bytes | None = None
     orientation: int = 1
+    turned: bool = False
     lossy: bool = False
     record: Record | None = None
     native: Any = None
     notes: tuple[str, ...] = ()
+    contents: tuple[str, ...] = ()
     companions: frozenset[Path] = frozenset()
+    plane_files: frozenset[Path] = frozenset()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,29 +126,51 @@ class Picture:
         """Return a changed copy, with a note that says what changed."""
         return replace(self, notes=(*self.notes, note), **changes)
 
+    def holding(self, *names: str, **changes: Any) -> "Picture":
+        """Return a changed copy, with more names in its contents."""
+        return replace(self, contents=(*self.contents, *names), **changes)
+
+    def with_pixels(self, pixels: da.Array) -> "Picture":
+        """Return a copy with new pixels. Those that differ count as valid."""
+        if self.valid is None:
+            return replace(self, pixels=pixels)
+        return replace(self, pixels=pixels, valid=self.valid | (pixels != self.pixels))
+
     def upright(self) -> "Picture":
         """Return the picture turned as its orientation tag says."""
         if self.orientation not in _TURNS:
             return replace(self, orientation=1)
         swap, *flips = _TURNS[self.orientation]
-        pixels, steps = self.pixels, self.steps
         plane = self.axes.index("Y"), self.axes.index("X")
-        if swap:
-            pixels = da.swapaxes(pixels, *plane)
-            steps = {{"X": "Y", "Y": "X"}.get(a, a): step for a, step in steps.items()}
-        for axis, flip in zip(plane, flips, strict=True):
-            pixels = da.flip(pixels, axis) if flip else pixels
-        note = f"turned upright, as its EXIF orientation ({self.orientation}) says"
-        return self.noting(note, pixels=pixels, steps=steps, orientation=1)
+
+        def turn(array: da.Array) -> da.Array:
+            array = da.swapaxes(array, *plane) if swap else array
+            for axis, flip in zip(plane, flips, strict=True):
+                array = da.flip(array, axis) if flip else array
+            return array
+
+        swapped = {"X": "Y", "Y": "X"} if swap else {}
+        return self.noting(
+            f"turned upright, as its EXIF orientation ({self.orientation}) says",
+            pixels=turn(self.pixels),
+            valid=None if self.valid is None else turn(self.valid),
+            steps={swapped.get(a, a): step for a, step in self.steps.items()},
+            orientation=1,
+            turned=True,
+        )
 
     def in_colours(self) -> "Picture":
         """Return the picture with its palette, if it has one, looked up."""
         if (palette := self.palette) is None:
             return self
+        valid = self.valid
+        if self.no_data is not None:  # An index, which no colour can stand for.
+            valid = (self.pixels != self.no_data) & (True if valid is None else valid)
+        plain = replace(self, palette=None, bits=None, no_data=None, valid=valid)
         alpha = palette.shape[1] == 4
         if not alpha and (palette == palette[:, :1]).all():
             grey = self.pixels.map_blocks(_look_up, palette[:, 0], dtype=np.uint8)
-            return replace(self, pixels=grey, palette=None)
+            return replace(plain, pixels=grey)
         pixels = self.pixels.map_blocks(
             _look_up,
             palette,
@@ -132,10 +178,9 @@ class Picture:
             chunks=(*self.pixels.chunks, palette.shape[1:]),
             meta=np.empty((0,) * (self.pixels.ndim + 1), np.uint8),
         )
+        plain = replace(plain, valid=None if valid is None else valid[..., None])
         axes = self.axes + "S"
-        return replace(
-            self, pixels=pixels, axes=axes, colour="rgb", alpha=alpha, palette=None
-        )
+        return replace(plain, pixels=pixels, axes=axes, colour="rgb", alpha=alpha)
 
 
 def name_axes(axes: str) -> tuple[str, list[str]]:

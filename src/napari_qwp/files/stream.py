@@ -1,7 +1,8 @@
-"""Streaming a lazy result to a zarr store."""
+"""Writing lazy results: as a file of any format, a pyramid or a bare zarr array."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,99 @@ import dask.array as da
 
 from napari_qwp.base.axes import Axes
 from napari_qwp.base.cancel import Cancel
+from napari_qwp.files import formats
 from napari_qwp.files.atomic import clear_leftovers, staged
-from napari_qwp.files.blocks import store
+from napari_qwp.files.blocks import Target, store
+from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.extras import require
+from napari_qwp.files.limits import storage_chunks
+from napari_qwp.files.picture import Picture, Record
+from napari_qwp.files.zarr.writer import levels_of
 from napari_qwp.record import RECORD_KEY
 
-# A viewer decodes a whole chunk to show any pixel of it.
-MAX_CHUNK_BYTES = 16 * 2**20
+
+def save(
+    picture: Picture,
+    path: Path,
+    record: Mapping[str, Any],
+    *,
+    progress: Callable[[float], object] | None = None,
+    cancel: Cancel | None = None,
+    replace: bool = False,
+    protected: Iterable[Path] = (),
+) -> list[str]:
+    """Write a picture in the format that the name tells, whole or not at all.
+
+    Parameters
+    ----------
+    picture : Picture
+        The pixels, and what to carry over.
+    path : Path
+        Its suffix must be one of `formats.WRITERS`.
+    record, cancel
+        As for `write_zarr`.
+    progress : callable, optional
+        Called from any thread with the share that is done.
+    replace : bool
+        Whether to replace what is at `path`.
+    protected : iterable of Path
+        Inputs that are never replaced, as the picture's companions are not.
+
+    Returns
+    -------
+    list of str
+        Notes of what changed, and of what was not carried over.
+
+    Raises
+    ------
+    ValueError
+        If the name is unfit, or the format cannot hold the picture.
+    """
+    if (writer := formats.WRITERS.get(formats.split_name(path)[1])) is None:
+        raise Unsupported("End the name in .tif, .ome.tif, .png, .jpg or .zarr.")
+    inputs = *protected, *picture.companions
+    if path.exists() and any(one.exists() and one.samefile(path) for one in inputs):
+        raise Unsupported(f"The file {path.name} is an input. Choose another name.")
+    try:
+        notes = writer.check(picture)
+    except Unsupported as error:
+        raise Unsupported(f"Not saved: {error}") from error
+
+    def fill(target: Target) -> Record:
+        store(picture.pixels, target, progress=progress, cancel=cancel)
+        return dict(record)
+
+    clear_leftovers(path.parent)
+    with staged(path, replace=replace) as new:
+        writer.write(picture, new, fill, cancel)
+    return notes
+
+
+def write_pyramid(
+    picture: Picture,
+    path: Path,
+    record: Mapping[str, Any],
+    *,
+    progress: Callable[[float], object] | None = None,
+    cancel: Cancel | None = None,
+) -> tuple[list[da.Array], list[str]]:
+    """Stream a picture to a new store whose name ends in .ome.zarr.
+
+    Parameters
+    ----------
+    picture, path, record, progress, cancel
+        As for `save`.
+
+    Returns
+    -------
+    levels : list of dask array
+        The store's pyramid, finest first, with the picture's order of axes.
+    notes : list of str
+        As for `save`.
+    """
+    picture = dataclasses.replace(picture, native=None)
+    notes = save(picture, path, record, progress=progress, cancel=cancel)
+    return levels_of(path, picture), notes
 
 
 def write_zarr(
@@ -74,12 +161,3 @@ def write_zarr(
         store(array, target, progress=report, cancel=cancel)
     stored: da.Array = da.from_zarr(zarr.open_array(path, mode="r"))
     return stored
-
-
-def storage_chunks(block: Sequence[int], itemsize: int) -> tuple[int, ...]:
-    """Return the shape of a block, halved until it is small enough for a chunk."""
-    chunk = [max(1, length) for length in block]
-    while math.prod(chunk) * itemsize > MAX_CHUNK_BYTES:
-        longest = chunk.index(max(chunk))
-        chunk[longest] = math.ceil(chunk[longest] / 2)
-    return tuple(chunk)

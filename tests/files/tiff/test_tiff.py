@@ -328,4 +328,4 @@ def test_ome_planes_in_several_files_are_one_image(bench):
     assert "several files" in bench.ok("0.ome.tif", "out.tif").err
     Path("1.ome.tif").unlink()
     assert_array_equal(imread("out.tif"), bench.filled(pixels))
-    assert "truncated or damaged" in bench.refused("0.ome.tif", "again.tif")
+    assert "missing: 1.ome.tif" in bench.refused("0.ome.tif", "again.tif")

@@ -39,7 +39,9 @@ _SAMPLE = 2**18
 _BLACK_BACKGROUND_SHARE = 0.5
 
 
-def marks_of(picture: Picture, samples: NDArray[Any]) -> tuple[Mask, list[str]]:
+def marks_of(
+    picture: Picture, samples: NDArray[Any], erased: bool
+) -> tuple[Mask, list[str]]:
     """Return the marked pixels and the guesses made. The last axis is the samples."""
     guesses: list[str] = []
     if picture.colour == "inverted grey" and samples.dtype != bool:
@@ -49,7 +51,7 @@ def marks_of(picture: Picture, samples: NDArray[Any]) -> tuple[Mask, list[str]]:
         colours = _full_scale(colours) - colours.max(axis=-1, keepdims=True)
     level = None
     if picture.alpha and (opacity := samples[..., -1]).min() < opacity.max():
-        level = _drawn_in_alpha(colours, opacity, guesses)
+        level = _drawn_in_alpha(colours, opacity, erased, guesses)
     elif picture.alpha and not opacity.any() and colours.min() == colours.max():
         level = opacity  # An empty layer, which editors save as transparent white.
     painted = level is not None or colours.shape[-1] > 1
@@ -71,16 +73,21 @@ def _sampled(pixels: NDArray[Any]) -> NDArray[Any]:
 
 
 def _drawn_in_alpha(
-    colours: NDArray[Any], opacity: NDArray[Any], guesses: list[str]
+    colours: NDArray[Any], opacity: NDArray[Any], erased: bool, guesses: list[str]
 ) -> NDArray[Any]:
     opaque = opacity > opacity.max() / 2
     shown = _sampled(colours[opaque])
-    if np.mean(~shown.any(axis=-1)) > _BLACK_BACKGROUND_SHARE and shown.any():
+    black = np.mean(~shown.any(axis=-1)) > _BLACK_BACKGROUND_SHARE
+    if black and shown.any() and not erased:
         guesses.append("it is partly transparent; what is bright on black is filled")
         return np.where(opaque, colours.max(axis=-1), 0)
-    if opaque.mean() > 0.5 and len(np.unique(shown, axis=0)) > _MANY_COLOURS:
+    if erased or (
+        opaque.mean() > 0.5 and len(np.unique(shown, axis=0)) > _MANY_COLOURS
+    ):
         guesses.append("it is a picture with erased parts; those are filled")
-        return np.asarray(opacity.max() - opacity)
+        # A soft eraser's whole rim, or the fill would be as transparent as that.
+        levels, counts = np.unique(opacity[opaque], return_counts=True)
+        return np.asarray(opacity < levels[counts.argmax()])
     guesses.append("the shape is in its alpha channel; the opaque parts are filled")
     return opacity
 

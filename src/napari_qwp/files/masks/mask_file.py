@@ -12,7 +12,7 @@ from napari_qwp.files import formats
 from napari_qwp.files.errors import FileProblem, reading
 from napari_qwp.files.limits import fits_loaded, spell_shape
 from napari_qwp.files.masks.marks import marks_of
-from napari_qwp.files.picture import Picture
+from napari_qwp.files.picture import UNNAMED, Picture
 
 # Examining a mask takes several times its size, which a stack of them soon outgrows.
 EXAMINED_COPIES = 4
@@ -26,6 +26,7 @@ class MaskFile:
     pixels: Any
     outer_axes: str
     notes: tuple[str, ...]
+    files: frozenset[Path] = frozenset()
 
     def over(self, picture: Picture, plane: tuple[int, int]) -> tuple[Any, list[str]]:
         """Return the mask with the picture's axes, of length 1 where it repeats.
@@ -56,7 +57,9 @@ class MaskFile:
         placed = (*chosen, *plane)
         repeated = [axis for axis in others if axis not in chosen]
         expanded = self.pixels[(..., *[None] * len(repeated))]
-        sure = len(fitting) == 1 or letters(chosen) == self.outer_axes
+        pairs = zip(self.outer_axes, letters(chosen), strict=True)
+        renamed = any(a != b and not {a, b} & set(UNNAMED) for a, b in pairs)
+        sure = (len(fitting) == 1 and not renamed) or letters(chosen) == self.outer_axes
         guess = f"the mask is taken to run along {letters(chosen)} of {picture.axes}"
         order = np.argsort([*placed, *repeated]).tolist()
         return expanded.transpose(order), [] if sure else [guess]
@@ -72,8 +75,10 @@ class MaskFile:
         )
 
 
-def read_mask(path: Path, *, invert: bool = False, as_stored: bool = False) -> MaskFile:
-    """Read which pixels a mask file marks.
+def read_mask(
+    path: Path, *, invert: bool = False, as_stored: bool = False, erased: bool = False
+) -> MaskFile:
+    """Read which pixels a mask file marks; with `erased`, it is the image itself.
 
     Raises
     ------
@@ -95,15 +100,26 @@ def read_mask(path: Path, *, invert: bool = False, as_stored: bool = False) -> M
     with reading(path):
         copies = EXAMINED_COPIES if outer_axes else 1
         if fits_loaded(samples.nbytes * copies) or samples.npartitions == 1:
-            marked, guesses = marks_of(picture, samples.compute(scheduler="threads"))
+            marked, guesses = marks_of(
+                picture, samples.compute(scheduler="threads"), erased
+            )
         else:
             colours = samples[..., :-1] if picture.alpha else samples
             guesses = ["it is too large to examine; every non-zero pixel is filled"]
             marked = colours.any(axis=-1)
+            if erased and picture.alpha:
+                guesses = ["it is a picture with erased parts; those are filled"]
+                marked = samples[..., -1] < samples[..., -1].max().compute()
     notes = (*picture.notes, *guesses)
     if invert and guesses:
         notes += ("--invert-mask then swaps what is filled and what is kept",)
-    return MaskFile(path, ~marked if invert else marked, outer_axes, notes)
+    return MaskFile(
+        path,
+        ~marked if invert else marked,
+        outer_axes,
+        notes,
+        picture.plane_files | picture.companions,
+    )
 
 
 def _as_samples(picture: Picture) -> tuple[da.Array, str]:

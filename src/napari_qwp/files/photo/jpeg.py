@@ -1,6 +1,10 @@
 """JPEG, through Pillow."""
 
+import io
 import json
+import re
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,14 +14,15 @@ from numpy.typing import NDArray
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
-from napari_qwp.files.contract import Format, Writer, starts_with
-from napari_qwp.files.errors import check_only_series
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.files.contract import Format, Part, Writer, starts_with, step_names
+from napari_qwp.files.embedded import EXIF_START, exif_to_write, orientation_of
+from napari_qwp.files.errors import Unsupported, check_only_series
 from napari_qwp.files.photo import plane
 from napari_qwp.files.picture import Colour, Fill, Picture, parse_record
 from napari_qwp.files.units import steps_of_density
 from napari_qwp.record import RECORD_KEY
 
-_SOI = b"\xff\xd8\xff"
 # High enough that a second generation shows no loss; colour is not subsampled.
 QUALITY = 97
 _MAX_SIDE = 65500
@@ -26,30 +31,63 @@ _MAX_DENSITY = 2**16 - 1
 _MOST_PIXELS_IN_A_BYTE = 8 * 64
 _COLOUR_OF_MODE: dict[str, Colour] = {"L": "grey", "RGB": "rgb", "CMYK": "cmyk"}
 _RECORD_START = f"{RECORD_KEY} = ".encode()
+# Bytes that a decoder only reads if the pixels' own data has run out.
+_DECOY = bytes(range(1, 255))
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
+_END, _SCAN, _COMMENT, _APP0, _PHOTOSHOP = 0xD9, 0xDA, 0xFE, 0xE0, 0xED
+_END_MARKER = bytes((0xFF, _END))
+_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_PROGRESSIVE = 0xC2
+# Bits of a frame's marker.
+_HIERARCHICAL, _ARITHMETIC = 0x04, 0x08
+_IPTC_RESOURCE = 0x0404
+_XMP_START = b"http://ns.adobe.com/xap/1.0/\0"
+_MAX_SEGMENT = 2**16 - 3
+# Segments that become fields of the picture, or that only say how pixels are coded.
+_READ = (b"JFIF\0", EXIF_START, _XMP_START, b"ICC_PROFILE\0", b"Adobe")
+_SEGMENT_NAMES = {
+    b"MPF\0": "further pictures in the file, such as an HDR gain map",
+    b"JFXX\0": "JFIF thumbnail",
+    b"http://ns.adobe.com/xmp/extension/": "extended XMP",
+}
 
 
 @dataclass(frozen=True)
 class JpegDetails:
-    """The comment and the XMP packet."""
+    """The comment, and the IPTC block with its captions and credits."""
 
-    comment: bytes
-    xmp: bytes | None
+    comment: bytes = b""
+    iptc: bytes = b""
 
 
 def read(path: Path, series: int | None) -> Picture:
     """Open a JPEG file."""
     check_only_series(series)
+    data = path.read_bytes()
+    segments, end = _segments(data)
+    frame, header = next(pair for pair in segments if pair[0] in _FRAMES)
+    bits, rows, columns, samples = struct.unpack_from(">BHHB", header)
+    if bits != 8 or samples not in (1, 3, 4) or frame & _HIERARCHICAL:
+        kind = "hierarchical" if frame & _HIERARCHICAL else f"{samples}-channel"
+        raise Unsupported(
+            f"it is a {bits}-bit {kind} JPEG, which is not read; convert it to TIFF"
+        )
     with JpegImageFile(path) as image:
         info, colour = image.info, _COLOUR_OF_MODE[image.mode]
-        rows, columns, samples = image.height, image.width, len(image.getbands())
     shape = (rows, columns, samples) if samples > 1 else (rows, columns)
     pixels = plane.lazily(_decode, path, shape, np.uint8)
-    if rows * columns > path.stat().st_size * _MOST_PIXELS_IN_A_BYTE:
+    if rows * columns > end * _MOST_PIXELS_IN_A_BYTE and not frame & _ARITHMETIC:
         raise ValueError(f"it holds too little data for {rows}×{columns} pixels")
-    comment, _, record = info.get("comment", b"").partition(_RECORD_START)
-    orientation = plane.orientation_of(info.get("exif"))
-    # XMP repeats the orientation, and would contradict a picture that was turned.
-    xmp = info.get("xmp") if orientation == 1 else None
+    comments = b"\n".join(body for marker, body in segments if marker == _COMMENT)
+    comment, _, record = comments.partition(_RECORD_START)
+    resources = dict(info.get("photoshop", {}))
+    details = JpegDetails(comment.strip(), resources.pop(_IPTC_RESOURCE, b""))
+    others = {
+        "comment": details.comment,
+        "IPTC": details.iptc,
+        "Photoshop's settings, paths and thumbnail": resources,
+        f"{len(data) - end:,} bytes of trailing data": data[end:].strip(b"\0"),
+    }
     x, y = info.get("dpi", (0, 0))
     return Picture(
         pixels=pixels,
@@ -58,42 +96,97 @@ def read(path: Path, series: int | None) -> Picture:
         colour=colour,
         icc=info.get("icc_profile"),
         exif=info.get("exif"),
-        orientation=orientation,
+        xmp=info.get("xmp"),
+        orientation=orientation_of(info.get("exif")),
         lossy=True,
         record=parse_record(record),
-        native=JpegDetails(comment.strip(), xmp),
+        native=details,
+        contents=(*_unread(segments, "photoshop" in info), *filter(others.get, others)),
     )
 
 
-def check(picture: Picture) -> list[str]:
-    """Refuse what a JPEG cannot hold, and say what it loses."""
-    plane.check_plane(picture, "JPEG", _MAX_SIDE)
+def _segments(data: bytes) -> tuple[list[tuple[int, bytes]], int]:
+    """Return the first picture's segments as (marker, content), and where it ends."""
+    segments: list[tuple[int, bytes]] = []
+    at = 2
+    while found := _MARKER.search(data, at):
+        marker, at = found[0][1], found.end()
+        if marker == _END:
+            return segments, at
+        length = int.from_bytes(data[at : at + 2])
+        segments.append((marker, data[at + 2 : at + length]))
+        at += length
+    markers = [marker for marker, _ in segments]
+    if _SCAN in markers and _PROGRESSIVE not in markers:
+        return segments, len(data)  # Whether pixels are lacking shows in decoding.
+    raise ValueError("it ends before its last pixel")
+
+
+def _unread(segments: list[tuple[int, bytes]], photoshop: bool) -> Iterator[str]:
+    for marker, body in segments:
+        known = body.startswith(_READ) or (marker == _PHOTOSHOP and photoshop)
+        if _APP0 <= marker < _APP0 + 16 and not known:
+            names = (n for start, n in _SEGMENT_NAMES.items() if body.startswith(start))
+            label = b"".join(re.findall(rb"^[ -~]{2,40}", body)).decode()
+            yield next(names, f"segment APP{marker - _APP0} {label}".strip())
+
+
+def admit(picture: Picture) -> list[str]:
+    """Refuse what a JPEG cannot hold, and say that it is lossy."""
+    notes = plane.check_plane(picture, "JPEG", _MAX_SIDE)
     plane.refuse("JPEG", f"{picture.dtype} pixels", picture.dtype != np.uint8)
     plane.refuse("JPEG", "alpha", picture.alpha)
     plane.refuse("JPEG", "a look-up table", picture.palette is not None)
     _density(picture)
-    return ["JPEG is lossy, so pixels outside the mask change too; PNG keeps them"]
+    return [
+        *notes,
+        "JPEG is lossy, so pixels outside the mask change too; PNG keeps them",
+    ]
 
 
-def write(picture: Picture, path: Path, fill: Fill) -> None:
+def carries(picture: Picture) -> list[str]:
+    """Return the names of what a JPEG keeps of a picture."""
+    steps = step_names(picture, "XY" if _density(picture) else "")
+    return [*steps, Part.ICC, *filter(_blocks(picture).get, _blocks(picture))]
+
+
+def encode(picture: Picture, path: Path, fill: Fill, cancel: Cancel | None) -> None:
     """Write a JPEG file."""
     pixels = np.empty(picture.shape, picture.dtype)
     record = _RECORD_START + json.dumps(fill(pixels)).encode()
-    pixels = plane.as_plane(picture, pixels)
+    pixels, blocks = plane.as_plane(picture, pixels), _blocks(picture)
     mode = next(m for m, colour in _COLOUR_OF_MODE.items() if colour == picture.colour)
-    native = picture.native
-    details = native if isinstance(native, JpegDetails) else JpegDetails(b"", None)
+    iptc = blocks["IPTC"]
     Image.frombytes(mode, pixels.shape[1::-1], pixels.tobytes()).save(
         path,
         "JPEG",
         quality=QUALITY,
         subsampling="4:4:4",
         icc_profile=picture.icc,
-        exif=plane.exif_of(picture),
-        xmp=details.xmp,
+        exif=blocks[Part.EXIF],
+        xmp=blocks[Part.XMP].removeprefix(_XMP_START),
+        extra=iptc and struct.pack(">BBH", 0xFF, _PHOTOSHOP, len(iptc) + 2) + iptc,
         dpi=_density(picture) or (0, 0),
-        comment=(details.comment + b"\n" + record).strip(),
+        comment=(blocks["comment"] + b"\n" + record).strip(),
     )
+
+
+def _blocks(picture: Picture) -> dict[str, bytes]:
+    """Return the segments of metadata by name; empty if absent or too long for one."""
+    native = picture.native
+    details = native if isinstance(native, JpegDetails) else JpegDetails()
+    size = struct.pack(">HHI", _IPTC_RESOURCE, 0, len(details.iptc))
+    iptc = b"Photoshop 3.0\x008BIM" + size + details.iptc + bytes(len(details.iptc) % 2)
+    blocks: dict[str, bytes] = {
+        Part.EXIF: exif_to_write(picture),
+        Part.XMP: _XMP_START + picture.xmp if picture.xmp else b"",
+        "IPTC": details.iptc and iptc,
+    }
+    fitting = {name: b * (len(b) <= _MAX_SEGMENT) for name, b in blocks.items()}
+    # The record shares the comment, and needs far less than half of it.
+    return fitting | {
+        "comment": details.comment * (2 * len(details.comment) < _MAX_SEGMENT)
+    }
 
 
 def _density(picture: Picture) -> tuple[float, ...] | None:
@@ -101,8 +194,27 @@ def _density(picture: Picture) -> tuple[float, ...] | None:
 
 
 def _decode(path: Path) -> NDArray[Any]:
-    with JpegImageFile(path) as image:
+    data = path.read_bytes()
+    segments, end = _segments(data)
+    body = data[:end].removesuffix(_END_MARKER)
+    pixels = _pixels(body + _END_MARKER)
+    # libjpeg makes up grey where the data ends early, and Pillow hides its complaint.
+    # Arithmetic coding may rightly end early.
+    exact = not any(m in _FRAMES and m & _ARITHMETIC for m, _ in segments)
+    if exact and not np.array_equal(pixels, _pixels(body + _DECOY + _END_MARKER)):
+        raise ValueError("its data ends before its last pixel")
+    return pixels
+
+
+def _pixels(data: bytes) -> NDArray[Any]:
+    with JpegImageFile(io.BytesIO(data)) as image:
         return np.array(image)
 
 
-JPEG = Format("JPEG", (".jpg", ".jpeg"), starts_with(_SOI), read, Writer(check, write))
+JPEG = Format(
+    "JPEG",
+    (".jpg", ".jpeg"),
+    starts_with(b"\xff\xd8\xff"),
+    read,
+    Writer(admit, carries, encode),
+)

@@ -1,4 +1,4 @@
-"""What PNG and JPEG have in common: one plane, decoded whole, with EXIF."""
+"""What PNG and JPEG have in common: one plane, decoded whole."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,10 @@ import dask.array as da
 import numpy as np
 from dask.delayed import delayed
 from numpy.typing import DTypeLike, NDArray
-from PIL import Image
 
 from napari_qwp.files.errors import Unsupported, reading
 from napari_qwp.files.limits import check_memory, spell_shape
-from napari_qwp.files.picture import ORIENTATION_TAG, Picture
+from napari_qwp.files.picture import Picture
 
 ADVICE = "write .tif or .zarr instead"
 # Both formats store a whole number of pixels per unit.
@@ -40,8 +39,8 @@ def refuse(name: str, held: str, present: bool) -> None:
         raise Unsupported(f"{name} cannot hold {held}; {ADVICE}")
 
 
-def check_plane(picture: Picture, name: str, max_side: int) -> None:
-    """Refuse a picture that is more than one grey or colour plane."""
+def check_plane(picture: Picture, name: str, max_side: int) -> list[str]:
+    """Refuse more than one grey or colour plane, and say if values are scaled."""
     if picture.pixels.size > math.prod(map(picture.length, "YXS")):
         raise Unsupported(
             f"{name} holds one plane, not {spell_shape(picture.shape)} pixels with "
@@ -53,6 +52,8 @@ def check_plane(picture: Picture, name: str, max_side: int) -> None:
     if max(picture.shape) > max_side:
         raise Unsupported(f"{name} holds at most {max_side} pixels a side; {ADVICE}")
     check_memory(f"a {name}", picture.shape, picture.dtype.itemsize, ADVICE)
+    scaled = f"its {picture.bits}-bit values are scaled up, to keep their brightness"
+    return [scaled] if picture.bits and picture.palette is None else []
 
 
 def dots_per_inch(
@@ -76,31 +77,10 @@ def as_plane(picture: Picture, pixels: NDArray[Any]) -> NDArray[Any]:
     pixels = np.moveaxis(pixels, last, range(-len(last), 0))
     samples = (picture.length("S"),) if picture.length("S") > 1 else ()
     shape = (picture.length("Y"), picture.length("X"), *samples)
+    if picture.bits and picture.palette is None:
+        gain = np.iinfo(pixels.dtype).max / (top := 2**picture.bits - 1)
+        pixels = np.rint(np.minimum(pixels, top) * gain).astype(pixels.dtype)
     return np.ascontiguousarray(pixels.reshape(shape))
-
-
-def orientation_of(exif: bytes | None) -> int:
-    """Return the orientation that EXIF data states; 1 if none."""
-    orientation = _parsed(exif).get(ORIENTATION_TAG)
-    return orientation if isinstance(orientation, int) else 1
-
-
-def exif_of(picture: Picture) -> bytes:
-    """Return the picture's EXIF data with the orientation that it has now."""
-    if orientation_of(picture.exif) == picture.orientation:
-        return picture.exif or b""
-    exif = _parsed(picture.exif)
-    exif[ORIENTATION_TAG] = picture.orientation
-    return exif.tobytes()
-
-
-def _parsed(data: bytes | None) -> Image.Exif:
-    exif = Image.Exif()
-    try:
-        exif.load(data or b"")
-    except (SyntaxError, OSError, ValueError):  # Viewers ignore damaged EXIF too.
-        return Image.Exif()
-    return exif
 
 
 def _decode(decode: Callable[[Path], NDArray[Any]], path: Path) -> NDArray[Any]:

@@ -2,10 +2,13 @@
 
 import io
 import json
+import re
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +17,9 @@ from numpy.typing import NDArray
 from PIL import Image
 from PIL.PngImagePlugin import PngImageFile, PngInfo
 
-from napari_qwp.files.contract import Format, Writer, starts_with
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.files.contract import Format, Part, Writer, starts_with, step_names
+from napari_qwp.files.embedded import EXIF_START, exif_to_write, orientation_of
 from napari_qwp.files.errors import Unsupported, check_only_series
 from napari_qwp.files.extras import require
 from napari_qwp.files.photo import plane
@@ -28,59 +33,111 @@ _LARGEST = 2**31 - 1
 _INCHES_IN_A_METRE = 1 / 0.0254
 _SAMPLES_OF_COLOUR_TYPE = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
 _INDEXED = 3
+# The colour types in which one colour may stand for transparent.
+_KEYED = (0, 2)
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
-_KEPT = (b"cHRM", b"cICP", b"gAMA", b"sRGB", *_TEXT)
+# What is needed to decode the pixels. Pillow sees no more, and so can refuse no more.
+_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"IEND")
+_READ = (*_PIXEL_CHUNKS, b"tRNS", b"eXIf", b"pHYs")
+_KEPT = {
+    b"cHRM": "chromaticities",
+    b"cICP": "colour space (cICP)",
+    b"gAMA": "gamma",
+    b"sRGB": "sRGB mark",
+}
+_XMP_KEY = b"XML:com.adobe.xmp"
+# ImageMagick's copies of other formats' blocks, with their thumbnails and orientation.
+_RAW_PROFILES = re.compile(rb"Raw profile type (?!iptc)")
 _DEEP_COLOUR = "imagecodecs", "A 16-bit colour PNG"
 _INFLATE_BYTES = 2**24
+_Chunk = tuple[bytes, bytes]
 
 
 @dataclass(frozen=True)
 class PngDetails:
     """The text and colour-space chunks, as (type, content)."""
 
-    chunks: tuple[tuple[bytes, bytes], ...]
+    chunks: tuple[_Chunk, ...]
 
 
 def read(path: Path, series: int | None) -> Picture:
     """Open a PNG file."""
     check_only_series(series)
-    # Unlike Image.open, the class leaves the limit on size to us.
-    with PngImageFile(path) as image, path.open("rb") as file:
-        if image.n_frames > 1:
-            raise Unsupported("it is an animation; save its frames as a TIFF stack")
+    chunks, contents = [], []
+    with path.open("rb") as file:
         shape, depth, kind = _header(file)
-        samples = _SAMPLES_OF_COLOUR_TYPE[kind]
-        samples += kind != _INDEXED and depth > 1 and "transparency" in image.info
-        dtype = {1: np.uint8 if kind == _INDEXED else bool, 16: np.uint16}.get(depth)
-        shape += (samples,) if samples > 1 else ()
-        pixels = plane.lazily(_decode, path, shape, dtype or np.uint8)
-        chunks = list(_chunks(file, (*_KEPT, b"eXIf", b"PLTE", b"tRNS")))
-        info = image.info
+        for name, _, length in _walk(file):
+            if name != b"IDAT":
+                body = file.read(length)
+                if file.read(4) == zlib.crc32(name + body).to_bytes(4):
+                    chunks.append((name, body))
+                elif name in (*_PIXEL_CHUNKS, b"tRNS"):
+                    raise ValueError(f"its chunk {name.decode()} fails its checksum")
+                else:
+                    contents.append(f"unreadable {_name_of(name, body)}")
+        if trailing := len(file.read()):
+            contents.append(f"{trailing:,} bytes of trailing data")
     found = dict(chunks)
-    exif = b"Exif\0\0" + found[b"eXIf"] if b"eXIf" in found else None
-    orientation = plane.orientation_of(exif)
-    # XMP repeats the orientation, and would contradict a picture that was turned.
-    stale = (RECORD_KEY.encode(), *[b"XML:com.adobe.xmp"] * (orientation != 1))
-    kept = [c for c in chunks if c[0] in _KEPT and not c[1].startswith(stale)]
-    x, y = info.get("dpi", (0, 0))
+    if int.from_bytes(found.get(b"acTL", b"")[:4]) > 1:
+        raise Unsupported("it is an animation; save its frames as a TIFF stack")
+    key = found.get(b"tRNS") if kind in _KEYED else None
+    samples = _SAMPLES_OF_COLOUR_TYPE[kind] + bool(key)
+    bilevel = depth == 1 and kind != _INDEXED and not key
+    dtype = bool if bilevel else np.uint16 if depth == 16 else np.uint8
+    shape += (samples,) if samples > 1 else ()
+    pixels = plane.lazily(partial(_decode, key=key), path, shape, dtype)
+    texts = {c[1].partition(b"\0")[0]: c for c in chunks if c[0] in (*_TEXT, b"iCCP")}
+    fields = [texts.get(word) for word in (_XMP_KEY, RECORD_KEY.encode())]
+    fields.append(next((c for c in chunks if c[0] == b"iCCP"), None))
+    xmp, record, icc = values = [chunk and _content(*chunk) for chunk in fields]
+    read_whole = [chunk for chunk, value in zip(fields, values, strict=True) if value]
+    x, y, in_metres = struct.unpack(">IIB", found.get(b"pHYs", b"").ljust(9, b"\0")[:9])
+    contents += ["pixel aspect ratio"] * (x != y and not in_metres)
+    others = [c for c in chunks if c[0] not in _READ and c not in read_whole]
+    kept = [
+        c for c in others if c[0] in (*_KEPT, *_TEXT) and not _RAW_PROFILES.match(c[1])
+    ]
+    exif = found.get(b"eXIf")
     return Picture(
         pixels=pixels,
         axes="YXS"[: len(shape)],
-        steps=steps_of_density(x, y, "inch"),
+        steps=steps_of_density(x * 0.0254 * in_metres, y * 0.0254, "inch"),
         colour="rgb" if samples > 2 else "grey",
         alpha=samples in (2, 4),
         palette=_palette(found) if kind == _INDEXED else None,
-        icc=info.get("icc_profile"),
-        exif=exif,
-        orientation=orientation,
-        record=parse_record(info.get(RECORD_KEY)),
+        icc=icc or None,
+        exif=exif and EXIF_START + exif.removeprefix(EXIF_START),
+        xmp=xmp or None,
+        orientation=orientation_of(exif),
+        record=parse_record(record),
         native=PngDetails(tuple(kept)),
+        contents=(*(_name_of(*chunk) for chunk in others), *contents),
     )
 
 
-def check(picture: Picture) -> list[str]:
+def _name_of(kind: bytes, body: bytes) -> str:
+    if kind in _TEXT:
+        return "text " + repr(body.partition(b"\0")[0][:79].decode("latin-1"))
+    return _KEPT.get(kind, f"chunk {kind.decode('latin-1')}")
+
+
+def _content(kind: bytes, body: bytes) -> bytes:
+    """Return what follows a chunk's keyword; nothing if it is too long or damaged."""
+    rest = body.partition(b"\0")[2]
+    if kind == b"tEXt":
+        return rest
+    data = rest[2:].split(b"\0", 2)[-1] if kind == b"iTXt" else rest[1:]
+    if kind == b"iTXt" and rest[:1] == b"\0":
+        return data
+    with suppress(zlib.error):
+        inflater = zlib.decompressobj()
+        return inflater.decompress(data, _INFLATE_BYTES) * inflater.eof
+    return b""
+
+
+def admit(picture: Picture) -> list[str]:
     """Refuse what a PNG cannot hold."""
-    plane.check_plane(picture, "PNG", _LARGEST)
+    notes = plane.check_plane(picture, "PNG", _LARGEST)
     plane.refuse("PNG", "CMYK", picture.colour == "cmyk")
     plane.refuse("PNG", f"{picture.dtype} pixels", picture.dtype.char not in "BH?")
     deep = picture.palette is not None and picture.dtype != np.uint8
@@ -89,10 +146,23 @@ def check(picture: Picture) -> list[str]:
         require(*_DEEP_COLOUR)
     _density(picture)
     darker = "PNG has no premultiplied alpha, so translucent parts look darker"
-    return [darker] if picture.premultiplied else []
+    return notes + [darker] * picture.premultiplied
 
 
-def write(picture: Picture, path: Path, fill: Fill) -> None:
+def carries(picture: Picture) -> list[str]:
+    """Return the names of what a PNG keeps of a picture."""
+    chunks = picture.native.chunks if isinstance(picture.native, PngDetails) else ()
+    names = [
+        Part.ICC,
+        Part.EXIF,
+        Part.XMP,
+        Part.PALETTE,
+        *(_name_of(*c) for c in chunks),
+    ]
+    return names + step_names(picture, "XY" if _density(picture) else "")
+
+
+def encode(picture: Picture, path: Path, fill: Fill, cancel: Cancel | None) -> None:
     """Write a PNG file."""
     pixels = np.empty(picture.shape, picture.dtype)
     record = fill(pixels)
@@ -101,11 +171,13 @@ def write(picture: Picture, path: Path, fill: Fill) -> None:
     if isinstance(picture.native, PngDetails):
         for chunk in picture.native.chunks:
             info.add(*chunk)
+    if picture.xmp:
+        info.add(b"iTXt", _XMP_KEY + bytes(5) + picture.xmp)
     info.add_text(RECORD_KEY, json.dumps(record))
     options: dict[str, Any] = {
         "pnginfo": info,
         "icc_profile": picture.icc,
-        "exif": plane.exif_of(picture),
+        "exif": exif_to_write(picture),
         "dpi": _density(picture),
     }
     if pixels.ndim == 2 or pixels.dtype != np.uint16:
@@ -126,18 +198,33 @@ def _density(picture: Picture) -> tuple[float, ...] | None:
     return plane.dots_per_inch(picture, "PNG", _INCHES_IN_A_METRE, _LARGEST)
 
 
-def _decode(path: Path) -> NDArray[Any]:
+def _decode(path: Path, key: bytes | None) -> NDArray[Any]:
     with path.open("rb") as file:
         (rows, columns), depth, kind = _header(file)
         samples = _SAMPLES_OF_COLOUR_TYPE[kind]
         # Pillow leaves the rows that the data does not reach black, without a word.
         if _inflated_size(file) < rows * (1 + (columns * samples * depth + 7) // 8):
             raise ValueError(f"it holds too little data for {rows}×{columns} pixels")
-    with PngImageFile(path) as image:
-        keyed = kind != _INDEXED and depth > 1 and "transparency" in image.info
-        if depth == 16 and (samples > 1 or keyed):
-            return np.asarray(require(*_DEEP_COLOUR).png_decode(path.read_bytes()))
-        return np.array(image.convert(image.mode + "A") if keyed else image)
+        bare = io.BytesIO()
+        bare.write(_SIGNATURE)
+        for name, start, length in _walk(file):
+            if name in _PIXEL_CHUNKS:
+                file.seek(start - 8)
+                bare.write(file.read(length + 12))
+    if depth == 16 and samples > 1:
+        pixels = np.asarray(require(*_DEEP_COLOUR).png_decode(bare.getvalue()))
+    else:
+        bare.seek(0)
+        # Unlike Image.open, the class leaves the limit on size to us.
+        with PngImageFile(bare) as image:
+            pixels = np.array(image.convert("L") if key and depth == 1 else image)
+    if not key:
+        return pixels
+    top = np.iinfo(pixels.dtype).max
+    # Shallow greys are scaled up as they are decoded, and the key is not.
+    colour = np.frombuffer(key, ">u2", samples) * (top // (2**depth - 1))
+    opaque = (np.atleast_3d(pixels) != colour).any(axis=-1)
+    return np.dstack([pixels, opaque * pixels.dtype.type(top)])
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], int, int]:
@@ -182,4 +269,6 @@ def _palette(chunks: dict[bytes, bytes]) -> NDArray[np.uint8]:
     return np.column_stack([colours, np.frombuffer(opacity, np.uint8)])
 
 
-PNG = Format("PNG", (".png",), starts_with(_SIGNATURE), read, Writer(check, write))
+PNG = Format(
+    "PNG", (".png",), starts_with(_SIGNATURE), read, Writer(admit, carries, encode)
+)

@@ -2,8 +2,10 @@
 
 import json
 import re
-from dataclasses import replace
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from napari_qwp.files.picture import Picture, Record, parse_record
 from napari_qwp.files.units import steps_of
@@ -11,10 +13,33 @@ from napari_qwp.record import RECORD_KEY
 
 # A line of the text that Image > Show Info displays.
 _RECORD_LINE = re.compile(rf"^{RECORD_KEY} = (.*)\n?", re.MULTILINE)
+# Keys that describe the layout, or that become fields of the picture.
+_READ = {
+    "ImageJ",
+    "images",
+    "channels",
+    "slices",
+    "frames",
+    "hyperstack",
+    "order",
+    "mode",
+    "loop",
+}
+_READ |= {
+    "unit",
+    "yunit",
+    "zunit",
+    "tunit",
+    "spacing",
+    "finterval",
+    "min",
+    "max",
+    "Ranges",
+}
 
 
 def described(picture: Picture, metadata: dict[str, Any]) -> Picture:
-    """Return the picture with the units, names and record of ImageJ's metadata."""
+    """Return the picture with the units, display and record of ImageJ's metadata."""
     unit = metadata.get("unit")
     sizes = {axis: step.size for axis, step in picture.steps.items()}
     units = {axis: step.unit for axis, step in picture.steps.items()}
@@ -29,12 +54,33 @@ def described(picture: Picture, metadata: dict[str, Any]) -> Picture:
     # Labels name planes; they name the channels only if every slice repeats them.
     repeated = bool(names) and labels == names * (len(labels or ()) // channels)
     line = _RECORD_LINE.search(str(metadata.get("Info", "")))
-    return replace(
-        picture,
+    whole = picture.palette is not None and len(picture.palette) == 256
+    tables: Any = [np.transpose(np.asarray(picture.palette))] if whole else []
+    tables = list(np.reshape(metadata.get("LUTs", tables), (-1, 3, 256)))
+    limits = metadata.get(
+        "Ranges", [metadata[k] for k in ("min", "max") if k in metadata]
+    )
+    ranges = tuple(zip(map(float, limits[::2]), map(float, limits[1::2]), strict=False))
+    read = {
+        "Labels": repeated,
+        "Info": not _RECORD_LINE.sub("", str(metadata.get("Info", ""))).strip(),
+        "LUTs": len(tables) == channels and all(map(_is_one_colour, tables)),
+    }
+    colours = tuple(bytes(table[:, -1].tolist()).hex().upper() for table in tables)
+    others = (key for key in metadata if key not in _READ and not read.get(key))
+    return picture.holding(
+        *(f"ImageJ's {key}" for key in others),
+        channel_colours=colours if len(colours) == channels else (),
+        channel_ranges=ranges if len(ranges) == channels else (),
         steps={axis: step for axis, step in steps.items() if axis in picture.axes},
         channel_names=tuple(names) if repeated else (),
         record=parse_record(line and line[1]),
     )
+
+
+def _is_one_colour(table: NDArray[np.uint8]) -> bool:
+    """Return whether a look-up table rises evenly from black."""
+    return np.allclose(table, table[:, -1:] * np.linspace(0, 1, 256), atol=1)
 
 
 def hyperstack_axes(picture: Picture) -> str | None:

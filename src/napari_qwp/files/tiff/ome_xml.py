@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import uuid
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from tifffile import OmeXml, OmeXmlError
 
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.picture import Picture, Record, name_axes, parse_record
+from napari_qwp.files.tiff.ome_set import keep_only
 from napari_qwp.files.units import Step, steps_of
 from napari_qwp.record import RECORD_KEY
 
@@ -21,17 +23,10 @@ _STEP_ATTRIBUTES = {axis: f"PhysicalSize{axis}" for axis in "XYZ"} | {
 _RECORD_PATH = f"{{*}}MapAnnotation[@Namespace='{RECORD_KEY}']"
 
 
-def only_image(xml: str, number: int) -> str:
-    """Return the XML without the images other than the one with this number."""
+def first_image(xml: str) -> str:
+    """Return the XML without the images that follow the first."""
     root = ElementTree.fromstring(xml)
-    images = root.findall("{*}Image")
-    stored = [one for one in images if one.find("{*}Pixels/{*}TiffData") is not None]
-    others = [one for one in images if one is not (stored or images)[number]]
-    if others:  # These would refer to images that are gone.
-        for name in ("Project", "Dataset", "Folder", "Plate", "Screen"):
-            others += root.findall(f"{{*}}{name}")
-    for element in others:
-        root.remove(element)
+    keep_only(root, root.findall("{*}Image")[0])
     return ElementTree.tostring(root, encoding="unicode")
 
 
@@ -48,23 +43,33 @@ def described(picture: Picture, xml: str) -> Picture:
             for axis, name in _STEP_ATTRIBUTES.items()
         }
     )
-    names = tuple(one.get("Name", "") for one in pixels.findall("{*}Channel"))
+    channels = pixels.findall("{*}Channel")
+    channels = channels if len(channels) == picture.length("C") else []
+    names = tuple(one.get("Name", "") for one in channels)
+    colours = [one.get("Color") for one in channels]
     return replace(
         picture,
         steps={**picture.steps, **steps},
-        channel_names=names if any(names) and len(names) == picture.length("C") else (),
+        channel_names=names if any(names) else (),
+        channel_colours=tuple(map(_colour, colours)) if any(colours) else (),
         record=parse_record(root.findtext(f".//{_RECORD_PATH}/{{*}}Value/{{*}}M")),
     )
 
 
-def lost_steps(picture: Picture) -> list[str]:
-    """Return a note for each step that new XML has no unit for."""
-    return [
-        f"OME-TIFF has no unit for its step along {axis} "
-        f"({step.size:g} {step.unit or 'unnamed units'}); .zarr keeps it"
-        for axis, step in picture.steps.items()
-        if not _symbol(axis, step)
-    ]
+def held_steps(picture: Picture) -> list[str]:
+    """Return the axes whose steps new XML has a unit for."""
+    return [axis for axis, step in picture.steps.items() if _symbol(axis, step)]
+
+
+def as_text(name: str) -> str:
+    """Return a name with a stand-in for each character that XML cannot hold."""
+    return re.sub("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]", "\ufffd", name)
+
+
+def _colour(number: str | None) -> str:
+    """Return OME's signed RGBA as RRGGBB."""
+    valid = re.fullmatch(r"-?\d+", number or "")
+    return f"{int(valid[0]) % 2**32 >> 8:06X}" if valid else "FFFFFF"
 
 
 def _symbol(axis: str, step: Step) -> str | None:
@@ -80,8 +85,16 @@ def built_for(picture: Picture) -> str:
         if symbol := _symbol(axis, step):
             metadata[_STEP_ATTRIBUTES[axis]] = step.size
             metadata[_STEP_ATTRIBUTES[axis] + "Unit"] = symbol
-    if picture.channel_names:
-        metadata["Channel"] = {"Name": list(picture.channel_names)}
+    channels = {
+        "Name": list(map(as_text, picture.channel_names)),
+        "Color": [
+            int.from_bytes(bytes.fromhex(f"{colour}FF"), signed=True)
+            for colour in picture.channel_colours
+        ],
+    }
+    metadata["Channel"] = {key: values for key, values in channels.items() if values}
+    if picture.bits:
+        metadata["SignificantBits"] = picture.bits
     axes, _ = name_axes(picture.axes)
     rows, columns, samples = (picture.length(axis) for axis in "YXS")
     pages = math.prod(picture.shape) // (rows * columns * samples)
@@ -106,6 +119,8 @@ def with_record(xml: str, pages: int, record: Record) -> bytes:
     (pixels,) = image.findall("Pixels")
     for old in pixels.findall("TiffData"):
         pixels.remove(old)
+    for plane in pixels.iter("Plane"):  # A checksum would be that of the old pixels.
+        plane[:] = [part for part in plane if part.tag != "HashSHA1"]
     planes = Element("TiffData", IFD="0", PlaneCount=str(pages))
     pixels.insert(len(pixels.findall("Channel")), planes)
     _annotate(root, image, record)

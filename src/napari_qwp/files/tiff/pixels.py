@@ -1,19 +1,22 @@
 """Reading any window of a TIFF series, from any thread or process."""
 
+import copy
 import itertools
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
-from tifffile import TiffFile, TiffPage, TiffPageSeries
+from tifffile import COMPRESSION, TiffFile, TiffPage, TiffPageSeries
 
 from napari_qwp.base.boxes import Box, overlap, within
-from napari_qwp.files.errors import reading
+from napari_qwp.files.errors import Unsupported, reading
 from napari_qwp.files.limits import check_size, in_blocks
+from napari_qwp.files.tiff import fax
 
 # A page has five axes: separate samples, depth, rows, columns, interleaved samples.
 _PAGE_AXES = 5
@@ -29,65 +32,74 @@ class _Page:
     jpegtables: bytes | None = None
 
 
-def series_pixels(series: TiffPageSeries) -> da.Array:
-    """Return a series as a lazy array that holds no file open."""
+def series_pixels(
+    series: TiffPageSeries, no_data: float | None
+) -> tuple[da.Array, da.Array | None]:
+    """Return a series as a lazy array that holds no file open.
+
+    If the file leaves strips or tiles out, also return which pixels it does hold.
+    """
     check_size(series.shape, series.dtype.itemsize)
-    source = _SeriesSource(series)
+    source = _SeriesSource(series, no_data)
     chunk = (1,) * len(source.outer) + tuple(source.segment[a] for a in source.kept)
     pixels: da.Array = in_blocks(source, chunk).reshape(series.shape)
-    return pixels
+    if not source.is_sparse:
+        return pixels, None
+    return pixels, in_blocks(source.presence(), chunk).reshape(series.shape)
 
 
 class _SeriesSource:
     """An array of the pages' own axes, after the axes along which pages follow."""
 
-    def __init__(self, series: TiffPageSeries) -> None:
+    def __init__(self, series: TiffPageSeries, no_data: float | None) -> None:
         first = series.keyframe
         # By name, since zarr knows only one of C's two 64-bit integers.
         self.dtype = np.dtype(series.dtype.name)
         self._stored = self.dtype.newbyteorder(first.parent.byteorder)
         self._path, self._first = Path(first.parent.filehandle.path), first.offset
-        self._raw, self._page_shape = first.is_final, first.shaped
+        self._page_shape, self._is_presence = first.shaped, False
+        with np.errstate(all="ignore"):
+            self._blank = np.array(no_data or 0).astype(self.dtype)
         rows, columns, samples = first.shaped[2:]
-        if self._raw:
-            # Square pieces, so that a huge plane is not cut into slivers.
-            self.segment = (1, 1, min(rows, 1024), min(columns, 1024), samples)
-        elif first.is_tiled:
+        if first.is_tiled:
             tile = (first.tiledepth, first.tilelength, first.tilewidth)
             self.segment = (1, *tile, samples)
         else:
-            self.segment = (1, 1, min(rows, first.rowsperstrip), columns, samples)
+            self.segment = (
+                1,
+                1,
+                min(rows, first.rowsperstrip or rows),
+                columns,
+                samples,
+            )
+        count = series.size // first.size
+        self._pages = _locate(series, count)
+        self.is_sparse = not all(page.counts.all() for page in self._pages)
+        self._raw = first.is_final and all(map(_is_in_one_piece, self._pages))
+        if self._raw:
+            if any(page.counts.sum() < first.nbytes for page in self._pages):
+                raise ValueError("its strips hold fewer bytes than its size needs")
+            # Square pieces, so that a huge plane is not cut into slivers.
+            self.segment = (1, 1, min(rows, 1024), min(columns, 1024), samples)
+        elif any(len(page.offsets) < math.prod(self._grid()) for page in self._pages):
+            raise ValueError("it holds fewer strips or tiles than its size needs")
         self.kept = [
             axis for axis, n in enumerate(first.shaped) if n > 1 or axis in (2, 3)
         ]
-        count = series.size // first.size
         prefixes = (series.shape[:end] for end in range(series.ndim))
         self.outer = next((p for p in prefixes if math.prod(p) == count), (count,))
         self.shape = (*self.outer, *(first.shaped[axis] for axis in self.kept))
         self.ndim = len(self.shape)
-        self._pages = self._locate(series, count)
 
-    def _locate(self, series: TiffPageSeries, count: int) -> list[_Page]:
-        first, start = series.keyframe, series.dataoffset
-        size = np.array([first.nbytes])
-        if self._raw and start is not None:
-            _check_end(start + count * first.nbytes, first.parent)
-            return [_Page(self._path, start + n * size, size) for n in range(count)]
-        pages = []
-        for page in series:
-            if page is None:
-                raise ValueError("planes or companion files are missing")
-            offsets, counts = np.array(page.dataoffsets), np.array(page.databytecounts)
-            if self._raw:
-                offsets, counts = offsets[:1], size
-            elif len(offsets) < math.prod(self._grid()):
-                raise ValueError("it holds fewer strips or tiles than its size needs")
-            _check_end((offsets + counts).max(), page.parent)
-            path = Path(page.parent.filehandle.path)
-            pages.append(_Page(path, offsets, counts, page.jpegtables))
-        if len(pages) != count:
-            raise ValueError(f"it holds {len(pages)} of its {count} planes")
-        return pages
+    def presence(self) -> "_SeriesSource":
+        """Return a twin that reads true where the file holds pixels."""
+        twin = copy.copy(self)
+        twin.dtype, twin._blank, twin._is_presence = (
+            np.dtype(bool),
+            np.array(False),
+            True,
+        )
+        return twin
 
     def _grid(self) -> list[int]:
         return [-(-n // s) for n, s in zip(self._page_shape, self.segment, strict=True)]
@@ -101,7 +113,7 @@ class _SeriesSource:
             self._pages[np.ravel_multi_index(index, self.outer) if index else 0]
             for index in itertools.product(*outer)
         ]
-        block = np.zeros((len(pages), *map(len, window)), self.dtype)
+        block = np.full((len(pages), *map(len, window)), self._blank)
         box = tuple(slice(part.start, part.stop) for part in window)
         if block.size:
             with reading(self._path):
@@ -122,21 +134,70 @@ class _SeriesSource:
         with TiffFile(self._path) as tiff:
             tiff.filehandle.seek(self._first)
             first = TiffPage(tiff, index=0)
-            decode, header = first.decode, first.jpegheader
+            decode = partial(first.decode, jpegheader=first.jpegheader)
         for page, plane in zip(pages, out, strict=True):
             with page.path.open("rb") as file:
                 for cell in itertools.product(*cells):
                     index = int(np.ravel_multi_index(cell, self._grid()))
-                    file.seek(page.offsets[index])
-                    data = file.read(page.counts[index]) or None
-                    piece, corner, _ = decode(
-                        data, index, jpegtables=page.jpegtables, jpegheader=header
-                    )
-                    if piece is not None:  # A sparse file leaves blank tiles out.
-                        ends = np.add(corner, (1, *piece.shape))
-                        at = tuple(map(slice, corner, ends))
-                        part = overlap(at, window)
-                        plane[within(part, window)] = piece[None][within(part, at)]
+                    if not page.counts[index]:  # A sparse file leaves it out.
+                        continue
+                    if self._is_presence:
+                        piece = np.broadcast_to(True, self.segment[1:])
+                    else:
+                        file.seek(page.offsets[index])
+                        data = file.read(page.counts[index])
+                        found = decode(data, index, jpegtables=page.jpegtables)[0]
+                        piece = _checked(data, np.asarray(found), first)
+                    corner = np.multiply(cell, self.segment)
+                    at = tuple(map(slice, corner, np.add(corner, (1, *piece.shape))))
+                    part = overlap(at, window)
+                    plane[within(part, window)] = piece[None][within(part, at)]
+
+
+def _checked(data: bytes, piece: NDArray[Any], page: TiffPage) -> NDArray[Any]:
+    """Return a decoded segment, unless its decoder made pixels up without a word."""
+    if page.compression in fax.FAX_CODES:
+        return fax.checked(data, piece, page)
+    whole_jpeg = page.compression == COMPRESSION.JPEG and page.jpegheader is None
+    if whole_jpeg and b"\xff\xd9" not in data:
+        raise ValueError("a strip or tile ends before its last pixel")
+    return piece
+
+
+def _locate(series: TiffPageSeries, count: int) -> list[_Page]:
+    first, start = series.keyframe, series.dataoffset
+    if first.is_final and start and all(first.databytecounts):
+        _check_end(start + count * first.nbytes, first.parent)
+        path, size = Path(first.parent.filehandle.path), np.array([first.nbytes])
+        held = np.minimum(size, sum(first.databytecounts))
+        return [_Page(path, start + n * size, held) for n in range(count)]
+    pages = []
+    for page in series:
+        if page is None or page.keyframe is None:
+            raise ValueError("some of its planes are missing")
+        if _coding(page.keyframe) != _coding(first):
+            raise Unsupported("the files of its set are stored in different ways")
+        offsets = np.array(page.dataoffsets)
+        counts = np.array(page.databytecounts)[: len(offsets)] * (offsets > 0)
+        # Some writers round an uncompressed strip's size up, past the end of the file.
+        sizes = np.minimum(counts, first.nbytes) if first.is_final else counts
+        _check_end((offsets + sizes).max(), page.parent)
+        path = Path(page.parent.filehandle.path)
+        pages.append(_Page(path, offsets, counts, page.jpegtables))
+    if len(pages) != count:
+        raise ValueError(f"it holds {len(pages)} of its {count} planes")
+    return pages
+
+
+def _is_in_one_piece(page: _Page) -> bool:
+    ends = page.offsets + page.counts
+    return bool(page.counts.all()) and np.array_equal(ends[:-1], page.offsets[1:])
+
+
+def _coding(page: TiffPage) -> tuple[object, ...]:
+    order = page.parent.byteorder if page.bitspersample > 8 else None
+    pieces = None if page.is_final else page.chunks
+    return page.shaped, page.dtype, page.compression, page.predictor, order, pieces
 
 
 def _check_end(end: int, tiff: TiffFile) -> None:

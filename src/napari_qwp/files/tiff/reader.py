@@ -4,16 +4,15 @@ import logging
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 from tifffile import (
     COMPRESSION,
-    DATATYPE,
     EXTRASAMPLE,
     PHOTOMETRIC,
     TIFF,
@@ -22,64 +21,86 @@ from tifffile import (
     TiffPageSeries,
 )
 
-from napari_qwp.files.errors import Unsupported
+from napari_qwp.files.errors import Unsupported, choose_series
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import check_size, spell_shape
 from napari_qwp.files.picture import ORIENTATION_TAG, Colour, Picture, parse_record
-from napari_qwp.files.tiff import imagej, ome_xml
+from napari_qwp.files.tiff import imagej, ome_xml, tags
+from napari_qwp.files.tiff.ome_set import OmeImage, chosen_image
 from napari_qwp.files.tiff.pixels import series_pixels
+from napari_qwp.files.tiff.tags import COLOUR_OF_PHOTOMETRIC, UNIT_OF_CODE, TiffDetails
+from napari_qwp.files.tiff.vendors import vendor_steps
 from napari_qwp.files.units import Step, steps_of_density
 from napari_qwp.record import RECORD_KEY
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-UNIT_OF_CODE = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
-COLOUR_OF_PHOTOMETRIC: dict[int, Colour] = {
-    PHOTOMETRIC.MINISBLACK: "grey",
-    PHOTOMETRIC.MINISWHITE: "inverted grey",
-    PHOTOMETRIC.RGB: "rgb",
-    PHOTOMETRIC.SEPARATED: "cmyk",
-}
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY)
 _ALPHA_KINDS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-_EXIF_TAG = 34665
-# XMP, IPTC, GeoTIFF and the headers of electron microscopes: none holds an offset.
-_KEPT_TAGS = {700, 33723, 33550, 33922, 34264, 34735, 34736, 34118, 34682, 34683}
-# Description, software and Micro-Manager's index describe the old file's layout.
-_DROPPED_TEXT_TAGS = {270, 305, 51123}
+_OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
+_OME_XML = "the rest of its OME-XML"
 # tifffile logs these, and goes on with the planes that it could find.
-_SIGNS_OF_DAMAGE = re.compile(
-    r"corrupted|invalid (page )?offset|is missing|failed to (read|reshape)|not match"
+_LOST_PIXELS = re.compile(
+    r"corrupted tag list|invalid (page )?offset|(invalid )?shaped series"
+    r"|ImageJ series metadata|MMStack is missing|LSM file incompletely"
+    r"|OME series (is missing|contains index)"
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class TiffDetails:
-    """How a TIFF file was stored, and the metadata of its kind."""
-
-    bigtiff: bool = False
-    byteorder: Any = None
-    compression: int = COMPRESSION.NONE
-    predictor: bool = False
-    tile: tuple[int, ...] | None = None
-    extrasamples: tuple[int, ...] | None = None
-    colormap: NDArray[np.uint16] | None = None
-    tags: tuple[Any, ...] = ()
-    description: str = ""
-    shaped: dict[str, Any] | None = None
-    imagej: dict[str, Any] | None = None
-    ome: str | None = None
+_STALE_SHAPE = "does not match page shape"
+_LOST_TAG = re.compile(r"TiffTag (\d+) .*(invalid|could not read)")
 
 
 def read(path: Path, series: int | None = None) -> Picture:
     """Open a TIFF file's only image, or the one with this number."""
-    with _watching_for_damage(), TiffFile(path) as tiff:
+    with ExitStack() as stack:
+        complaints = stack.enter_context(_listening())
+        tiff = stack.enter_context(TiffFile(path))
         if not tiff.pages:
             raise ValueError("it holds no page")
         check_size(tiff.pages.first.shape, 1)
-        if series is None and _was_appended_to(tiff):
-            with TiffFile(path, is_shaped=False) as stack:
-                return _picture(stack, _choose(list(stack.series), None))
-        return _picture(tiff, _choose(list(tiff.series), series))
+        if not series:
+            _check_coding(tiff.pages.first)
+        ome, notes = None, []
+        if tiff.is_ome and not (tiff.is_shaped or tiff.is_mmstack):
+            if ome := chosen_image(tiff, path, series):
+                tiff, series = stack.enter_context(TiffFile(path, omexml=ome.xml)), None
+            else:
+                notes = ["its OME-XML is unreadable, or its companion file is missing"]
+        appended = _was_appended_to(tiff) and series is None
+        if appended or (tiff.is_shaped and any(_STALE_SHAPE in c for c in complaints)):
+            complaints.clear()
+            tiff = stack.enter_context(TiffFile(path, is_shaped=False))
+        chosen = _choose(list(tiff.series), series)
+        for complaint in complaints:
+            if _LOST_PIXELS.match(cause := re.sub(r"<tifffile[^>]*> ?", "", complaint)):
+                raise ValueError(cause.partition(", raised")[0])
+        if any("missing files" in complaint for complaint in complaints):
+            notes.append(
+                "planes or files of its acquisition are missing; the rest is read"
+            )
+        lost = (
+            f"unreadable tag {m[1]}" for m in map(_LOST_TAG.search, complaints) if m
+        )
+        picture = _picture(chosen).holding(*lost)
+        picture = _described(
+            replace(picture, notes=(*notes, *picture.notes)), chosen, ome
+        )
+        return _with_other_pages(picture, tiff, chosen)
+
+
+def with_validity(picture: Picture, mask: da.Array) -> Picture:
+    """Return the picture with one plane, or one for each page, as its validity mask."""
+    for axes in "YX", picture.axes.replace("S", ""), picture.axes:
+        shape = [
+            n if a in axes else 1
+            for a, n in zip(picture.axes, picture.shape, strict=True)
+        ]
+        if [n for n in shape if n > 1] == [n for n in mask.shape if n > 1]:
+            valid = mask.reshape(shape) != 0
+            return replace(
+                picture, valid=valid if picture.valid is None else valid & picture.valid
+            )
+    raise Unsupported(
+        f"its validity mask of {spell_shape(mask.shape)} pixels does not fit"
+    )
 
 
 def _was_appended_to(tiff: TiffFile) -> bool:
@@ -89,72 +110,150 @@ def _was_appended_to(tiff: TiffFile) -> bool:
     return len(tiff.series) > 1 and kinds == {("shaped", first.shape, first.dtype)}
 
 
-def _choose(found: list[TiffPageSeries], number: int | None) -> int:
-    if number is None:
-        images = [
-            n for n, one in enumerate(found) if not n or not one.keyframe.is_reduced
-        ]
-        if len(images) == 1:
-            return 0
-    elif number < len(found):
-        return number
-    listed = ", ".join(f"{n} ({spell_shape(s.shape)})" for n, s in enumerate(found[:8]))
-    raise Unsupported(
-        f"it holds {len(found)} separate image{'s' * (len(found) > 1)}; choose with "
-        f"--series from {listed}{', …' * (len(found) > 8)}"
-    )
+def _choose(found: list[TiffPageSeries], number: int | None) -> TiffPageSeries:
+    aids = (one.keyframe.is_reduced or one.keyframe.is_mask for one in found[1:])
+    if number is None and all(aids):
+        return found[0]
+    return found[choose_series([spell_shape(one.shape) for one in found], number)]
 
 
-def _picture(tiff: TiffFile, number: int) -> Picture:
-    series = tiff.series[number]
+def _picture(series: TiffPageSeries) -> Picture:
     page, axes = series.keyframe, _axes(series)
-    _check_compression(page)
+    _check_coding(page)
+    copied, names = tags.sorted_out(page)
     details = TiffDetails(
-        bigtiff=tiff.is_bigtiff,
-        byteorder=tiff.byteorder,
+        bigtiff=page.parent.is_bigtiff,
+        byteorder=page.parent.byteorder,
         compression=page.compression,
         predictor=page.predictor > 1,
         tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
         extrasamples=page.extrasamples if "S" in axes else None,
         colormap=page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None,
-        tags=tuple(_kept_tags(page)),
+        tags=copied,
     )
+    no_data = None
+    if tags.NO_DATA in page.tags:
+        try:
+            no_data = float(str(page.tags.valueof(tags.NO_DATA)).replace(",", "."))
+        except ValueError:
+            names.append("unreadable no-data value")
+    pixels, present = series_pixels(series, no_data)
+    packed = pixels.dtype.kind == "u" and page.bitspersample in range(
+        2, 8 * pixels.itemsize
+    )
+    xmp = page.tags.get(tags.XMP)
     picture = Picture(
-        pixels=series_pixels(series),
+        pixels=pixels,
         axes=axes,
-        steps=_steps(page),
+        steps=_steps(page)
+        | {a: s for a, s in vendor_steps(page.parent).items() if a in axes},
         colour=_colour(page, "S" in axes),
         alpha=bool(details.extrasamples) and page.extrasamples[-1] in _ALPHA_KINDS,
         premultiplied=EXTRASAMPLE.ASSOCALPHA in (details.extrasamples or ()),
         palette=_palette(details.colormap),
+        bits=page.bitspersample if packed else None,
+        no_data=no_data,
         icc=page.iccprofile,
+        xmp=xmp and tags.stored(xmp).rstrip(b"\0"),
         orientation=int(page.tags.valueof(ORIENTATION_TAG, 1)),
         lossy=page.compression in _JPEG,
-        notes=tuple(_notes(series)),
-        companions=_companions(series),
+        native=details,
+        contents=(*names, *tags.of_later_pages(series)),
     )
-    if tiff.ome_metadata and series.kind in ("ome", "mmstack"):
-        xml = ome_xml.only_image(tiff.ome_metadata, number)
-        picture = ome_xml.described(picture, xml)
+    if present is not None:
+        note = "it is sparse: its missing tiles or strips count as no data"
+        picture = picture.noting(note, valid=present if no_data is None else None)
+    if series.is_pyramidal:
+        note = "only the full resolution of its pyramid is used; .zarr gets a new one"
+        picture = picture.noting(note)
+    if series.is_multifile:
+        files = frozenset(Path(one.parent.filehandle.path) for one in series if one)
+        note = "its planes lie in several files, which are read as one image"
+        picture = picture.noting(note, companions=files, plane_files=files)
+    return picture
+
+
+def _described(
+    picture: Picture, series: TiffPageSeries, ome: OmeImage | None
+) -> Picture:
+    """Return the picture with what its description says."""
+    page, details, before = series.keyframe, picture.native, len(picture.contents)
+    tiff = page.parent
+    others = [] if series.kind in _OPEN_KINDS else [f"its {series.kind} header"]
+    ours = "", page.shaped_description, page.imagej_description
+    texts = [
+        t
+        for t in (page.description, page.description1)
+        if t not in ours and t[-4:] != "OME>"
+    ]
+    if ome is not None and series.kind == "ome":
+        picture = ome_xml.described(picture, ome.xml).holding(_OME_XML)
+        picture = replace(
+            picture, companions=ome.companions, plane_files=ome.plane_files
+        )
+        details = replace(details, ome=ome.xml, was_ome=True)
+        others += ["its other images"] * (ome.has_others and not ome.companions)
+        others += ["ImageJ's metadata"] * page.is_imagej
+    elif tiff.is_ome and series.kind == "mmstack":
         # Micro-Manager's own index orders the planes, perhaps not as its XML does.
-        details = replace(details, ome=xml if series.kind == "ome" else None)
+        picture = ome_xml.described(
+            picture, ome_xml.first_image(tiff.ome_metadata or "")
+        )
     elif tiff.imagej_metadata:
         picture = imagej.described(picture, tiff.imagej_metadata)
         details = replace(details, imagej=tiff.imagej_metadata)
     else:
-        shaped = dict((tiff.shaped_metadata or [{}])[number if tiff.is_shaped else 0])
-        picture = replace(picture, record=parse_record(shaped.pop(RECORD_KEY, None)))
-        own = page.description in (page.shaped_description, page.imagej_description)
-        description = "" if own or tiff.is_ome else page.description
+        number = tiff.series.index(series) if series.kind == "shaped" else 0
+        shaped = dict((tiff.shaped_metadata or [{}])[number])
+        record = shaped.pop(RECORD_KEY, page.tags.valueof(tags.RECORD))
+        picture = picture.holding(
+            *(f"metadata {key!r}" for key in shaped if key not in tags.SHAPE_KEYS),
+            *["description"] * bool(texts),
+            record=parse_record(record),
+        )
+        description = texts.pop(0) if texts else ""
+        if others:  # As they stand, these tags would announce the vendor's layout.
+            shaped |= {"ImageDescription": description} if description else {}
+            description = ""
         details = replace(details, shaped=shaped, description=description)
-    return replace(picture, native=details)
+    if (
+        series.kind not in _OPEN_KINDS
+        and details.tags.pop("tag Software", None)
+        and details.shaped is not None
+    ):
+        details.shaped["Software"] = page.software
+        picture = picture.holding("tag Software")
+    details = replace(details, names=picture.contents[before:])
+    others += [_OME_XML] * tiff.is_ome + ["second description"] * bool(texts)
+    return picture.holding(*others, native=details)
 
 
-def _check_compression(page: TiffPage) -> None:
+def _with_other_pages(
+    picture: Picture, tiff: TiffFile, series: TiffPageSeries
+) -> Picture:
+    """Return the picture with its validity mask, and names for all else in its file."""
+    others = [one for one in tiff.series if one is not series]
+    plane = series.keyframe.shaped[2:4]
+    for one in others:
+        if one.keyframe.is_mask and one.keyframe.shaped[2:4] == plane:
+            picture = with_validity(picture, series_pixels(one, None)[0])
+        elif not one.keyframe.is_mask:
+            picture = picture.holding(
+                "thumbnail" if one.keyframe.is_reduced else "its other images"
+            )
+    with suppress(ValueError, IndexError):  # These pages are not needed.
+        if series.kind in _OPEN_KINDS and (size := tags.trailing_bytes(series)):
+            picture = picture.holding(f"{size:,} bytes of trailing data")
+    return picture
+
+
+def _check_coding(page: TiffPage) -> None:
     if page.compression not in TIFF.DECOMPRESSORS:
         require("imagecodecs", "Its compression")
         name = getattr(page.compression, "name", page.compression)
         raise Unsupported(f"its compression, {name}, cannot be decoded")
+    if page.dtype is None:
+        raise Unsupported(f"its samples of {page.bitspersample} bits cannot be decoded")
 
 
 def _axes(series: TiffPageSeries) -> str:
@@ -193,45 +292,19 @@ def _palette(colormap: NDArray[np.uint16] | None) -> NDArray[np.uint8] | None:
     return (colormap.T >> (8 if colormap.max() > 255 else 0)).astype(np.uint8)
 
 
-def _kept_tags(page: TiffPage) -> Iterator[Any]:
-    for tag in page.tags:
-        text = tag.dtype == DATATYPE.ASCII and tag.code not in _DROPPED_TEXT_TAGS
-        if text or tag.code in _KEPT_TAGS:
-            yield tag.astuple()
-
-
-def _companions(series: TiffPageSeries) -> frozenset[Path]:
-    pages = series if series.is_multifile else ()
-    return frozenset(
-        Path(page.parent.filehandle.path) for page in pages if page is not None
-    )
-
-
-def _notes(series: TiffPageSeries) -> Iterator[str]:
-    if series.is_pyramidal:
-        yield "only the full resolution of its pyramid is used; .zarr gets a new one"
-    if series.is_multifile:
-        yield "its planes lie in several files, which are read as one image"
-    if _EXIF_TAG in series.keyframe.tags:
-        yield "its camera data (EXIF) is not copied"
-
-
 @contextmanager
-def _watching_for_damage() -> Iterator[None]:
-    """Raise what tifffile would only log, and keep the rest of its log quiet."""
-    damage, thread = [], threading.get_ident()
+def _listening() -> Iterator[list[str]]:
+    """Collect what tifffile logs on this thread, in place of printing it."""
+    complaints, thread = [], threading.get_ident()
 
-    def watch(record: logging.LogRecord) -> bool:
-        message = re.sub(r"<tifffile[^>]*> ?", "", record.getMessage())
-        if record.thread == thread and _SIGNS_OF_DAMAGE.search(message):
-            damage.append(message.partition(", raised")[0])
+    def listen(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            complaints.append(record.getMessage())
         return record.thread != thread
 
     logger = logging.getLogger("tifffile")
-    logger.addFilter(watch)
+    logger.addFilter(listen)
     try:
-        yield
+        yield complaints
     finally:
-        logger.removeFilter(watch)
-    if damage:
-        raise ValueError(damage[0])
+        logger.removeFilter(listen)

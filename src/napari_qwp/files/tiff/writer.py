@@ -1,22 +1,25 @@
 """Writing plain, ImageJ and OME TIFF files, through tifffile."""
 
+import json
 import math
 import re
 from collections.abc import Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffWriter
+from tifffile import COMPRESSION, FILETYPE, PHOTOMETRIC, TIFF, TiffWriter
 
-from napari_qwp.files.contract import Format, Writer, starts_with
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.files.contract import Format, Part, Writer, starts_with, step_names
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.limits import check_disk, fits_loaded
 from napari_qwp.files.picture import ORIENTATION_TAG, Fill, Picture, Record, name_axes
-from napari_qwp.files.tiff import imagej, ome_xml, reader
-from napari_qwp.files.tiff.reader import (
+from napari_qwp.files.tiff import imagej, ome_xml, reader, tags
+from napari_qwp.files.tiff.tags import (
     COLOUR_OF_PHOTOMETRIC,
     UNIT_OF_CODE,
     TiffDetails,
@@ -40,18 +43,43 @@ _CENTIMETRES_IN_AN_INCH = 2.54
 _MAX_RATIONAL = 2**32 - 1
 
 
-def check(picture: Picture, *, ome: bool = False) -> list[str]:
-    """Refuse what a TIFF cannot hold, and say what it leaves out."""
+def admit(picture: Picture, *, ome: bool) -> list[str]:
+    """Refuse what a TIFF cannot hold, and say what changes."""
     if not re.fullmatch("[^YXS]*(S?YX|YXS)[^YXS]*", picture.axes) or _trailing(picture):
         raise Unsupported(f"TIFF cannot hold the axes {picture.axes}; write .zarr")
-    notes = ["its camera data (EXIF) is not copied to TIFF"] if picture.exif else []
-    if _kind(picture, ome) == "ome" and _details(picture).ome is None:
+    kind, notes = _kind(picture, ome), []
+    if kind == "ome" and _details(picture).ome is None:
         ome_xml.built_for(picture)
-        notes += name_axes(picture.axes)[1] + ome_xml.lost_steps(picture)
+        notes += name_axes(picture.axes)[1]
+        if any(ome_xml.as_text(name) != name for name in picture.channel_names):
+            notes.append("control characters in its channel names are replaced")
+    if picture.bits and picture.palette is None and not _is_packed(picture, kind):
+        notes.append(
+            f"its {picture.bits}-bit values are kept in {picture.dtype}, so a viewer "
+            "that ignores MaxSampleValue shows them darker"
+        )
     return notes
 
 
-def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> None:
+def carries(picture: Picture, *, ome: bool) -> list[str]:
+    """Return the names of what a TIFF keeps of a picture."""
+    kind, details = _kind(picture, ome), _details(picture)
+    names = [Part.ICC, Part.XMP, Part.PALETTE, Part.NO_DATA, *details.tags]
+    names += [Part.PREMULTIPLIED] + [Part.VALID] * _has_mask_page(picture, kind)
+    axes = list("XY" if _resolution(picture, kind) else "")
+    if kind == "imagej":
+        names, axes = [*names, Part.CHANNEL_RANGES], list(picture.steps)
+    elif kind == "ome":
+        axes += picture.steps if details.ome else ome_xml.held_steps(picture)
+    if kind != "plain":
+        names += Part.CHANNEL_NAMES, Part.CHANNEL_COLOURS
+    own = {"ome": details.ome, "imagej": details.imagej, "plain": details.shaped}[kind]
+    return [*names, *step_names(picture, axes), *(() if own is None else details.names)]
+
+
+def encode(
+    picture: Picture, path: Path, fill: Fill, cancel: Cancel | None, *, ome: bool
+) -> None:
     """Write a TIFF file of the source's kind, or an OME-TIFF."""
     nbytes, details = int(picture.pixels.nbytes), _details(picture)
     loaded = fits_loaded(nbytes)
@@ -65,6 +93,12 @@ def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> Non
         # ImageJ reads no BigTIFF: past 4 GiB it expects one header and raw planes.
         options |= {"truncate": True, "compression": None, "predictor": None}
         options["tile"] = None
+    if _is_packed(picture, kind):
+        options |= {
+            "bitspersample": picture.bits,
+            "compression": None,
+            "predictor": None,
+        }
     if not loaded:
         options |= {"shape": picture.shape, "dtype": picture.dtype}
     bigtiff = kind != "imagej" and (large or details.bigtiff)
@@ -75,11 +109,19 @@ def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> Non
         imagej=kind == "imagej",
         ome=False,
     ) as tiff:
-        tiff.write(
-            pixels if loaded else _pieces(picture, pixels, options["tile"]),
-            software=f"napari-qwp {VERSION}",
-            **options,
-        )
+        pieces = _pieces(picture, pixels, options["tile"], cancel)
+        tiff.write(pixels if loaded else pieces, **options)
+        if picture.valid is not None and _has_mask_page(picture, kind):
+            samples = picture.axes.find("S")
+            valid = picture.valid.all(samples) if samples >= 0 else picture.valid
+            tiff.write(
+                np.asarray(valid).reshape(picture.length("Y"), picture.length("X")),
+                photometric=PHOTOMETRIC.MASK,
+                subfiletype=FILETYPE.MASK,
+                compression=COMPRESSION.ADOBE_DEFLATE,
+                software=False,
+                metadata=None,
+            )
 
 
 class _Spool:
@@ -102,8 +144,22 @@ class _Spool:
 
 def _details(picture: Picture) -> TiffDetails:
     if isinstance(picture.native, TiffDetails):
-        return picture.native
+        return picture.native.turned() if picture.turned else picture.native
     return TiffDetails(compression=COMPRESSION.ADOBE_DEFLATE)
+
+
+def _is_packed(picture: Picture, kind: str) -> bool:
+    """Return whether samples of an odd depth can be written as they were."""
+    swapped = _details(picture).byteorder == ">" and picture.dtype.itemsize > 1
+    shallow = bool(picture.bits) and picture.palette is None and kind == "plain"
+    return shallow and not swapped and find_spec("imagecodecs") is not None
+
+
+def _has_mask_page(picture: Picture, kind: str) -> bool:
+    """Return whether the validity mask is written, as GDAL does it for one plane."""
+    alone = picture.pixels.size == math.prod(map(picture.length, "YXS"))
+    fits = fits_loaded(picture.length("Y") * picture.length("X"))
+    return picture.valid is not None and kind == "plain" and alone and fits
 
 
 def _trailing(picture: Picture) -> bool:
@@ -114,7 +170,7 @@ def _trailing(picture: Picture) -> bool:
 
 def _kind(picture: Picture, ome: bool) -> str:
     details = _details(picture)
-    if ome or details.ome is not None:
+    if ome or details.was_ome:
         return "ome"
     if details.imagej is not None and imagej.hyperstack_axes(picture):
         return "imagej"
@@ -148,13 +204,16 @@ def _colours(picture: Picture) -> dict[str, Any]:
     if picture.palette is not None:
         colormap = np.zeros((3, 256**picture.dtype.itemsize), np.uint16)
         colours = picture.palette.T * np.uint16(257)
-        given = colours if details.colormap is None else details.colormap
+        given = details.colormap
+        given = colours if given is None or given.max() <= 255 else given
         colormap[:, : given.shape[1]] = given
         options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": colormap}
     if samples > 1:
         extra = samples - {"rgb": 3, "cmyk": 4}.get(picture.colour, 1)
         kinds = ["unspecified"] * (extra - picture.alpha)
-        kinds += ["unassalpha"] * picture.alpha
+        kinds += [
+            "assocalpha" if picture.premultiplied else "unassalpha"
+        ] * picture.alpha
         options["extrasamples"] = details.extrasamples or kinds or None
         options["planarconfig"] = "contig" if "XS" in picture.axes else "separate"
     return options
@@ -162,10 +221,23 @@ def _colours(picture: Picture) -> dict[str, Any]:
 
 def _metadata(picture: Picture, kind: str, record: Record) -> dict[str, Any]:
     details = _details(picture)
-    tags = list(details.tags)
+    extra = {tag[0]: tag for tag in details.tags.values()}
     if picture.orientation != 1:
-        tags.append((ORIENTATION_TAG, "H", 1, picture.orientation, False))
-    options = _resolution(picture, kind) | {"extratags": tags}
+        extra[ORIENTATION_TAG] = ORIENTATION_TAG, "H", 1, picture.orientation, False
+    if picture.xmp:
+        extra[tags.XMP] = tags.XMP, "B", len(picture.xmp), picture.xmp, True
+    if picture.no_data is not None:
+        extra[tags.NO_DATA] = tags.NO_DATA, "s", 0, f"{picture.no_data:.17g}", False
+    if picture.bits and picture.bits < 16 and picture.palette is None:
+        tops = (2**picture.bits - 1,) * picture.length("S")
+        extra.setdefault(
+            tags.MAX_SAMPLE, (tags.MAX_SAMPLE, "H", len(tops), tops, False)
+        )
+    software = tags.SOFTWARE not in extra and f"napari-qwp {VERSION}"
+    options = _resolution(picture, kind) | {
+        "extratags": list(extra.values()),
+        "software": software,
+    }
     if kind == "ome":
         pages = math.prod(picture.shape) // math.prod(map(picture.length, "YXS"))
         xml = details.ome or ome_xml.built_for(picture)
@@ -175,15 +247,20 @@ def _metadata(picture: Picture, kind: str, record: Record) -> dict[str, Any]:
         metadata = imagej.with_record(details.imagej or {}, record)
         axes = imagej.hyperstack_axes(picture)
         return options | {"metadata": metadata | {"axes": axes}}
-    shaped = (details.shaped or {}) | {RECORD_KEY: record}
+    shaped = dict(details.shaped or {})
+    shaped = {k: v for k, v in shaped.items() if k not in ("shape", "truncated")}
+    # A directory has one description. The source's stays, if pages tell the shape.
+    obvious = re.fullmatch("[QI]?(S?YX|YXS)", picture.axes) and 1 not in picture.shape
+    if details.description and obvious and shaped in ({}, {"axes": picture.axes}):
+        extra[tags.RECORD] = tags.RECORD, "s", 0, json.dumps(record), True
+        options["description"] = details.description.encode()
+        return options | {"extratags": list(extra.values()), "metadata": None}
+    shaped[RECORD_KEY] = record
     if len(shaped.get("axes", "")) != len(picture.axes):
         shaped["axes"] = picture.axes
-    return options | {
-        "description": details.description.encode() or None,
-        "metadata": {
-            k: v for k, v in shaped.items() if k not in ("shape", "truncated")
-        },
-    }
+    if details.description:
+        shaped["ImageDescription"] = details.description
+    return options | {"metadata": shaped}
 
 
 def _resolution(picture: Picture, kind: str) -> dict[str, Any]:
@@ -204,24 +281,31 @@ def _resolution(picture: Picture, kind: str) -> dict[str, Any]:
 
 
 def _pieces(
-    picture: Picture, pixels: _Spool, tile: tuple[int, ...] | None
+    picture: Picture,
+    pixels: _Spool,
+    tile: tuple[int, ...] | None,
+    cancel: Cancel | None,
 ) -> Iterator[NDArray[Any]]:
     """Yield the pages, or their tiles, in the order of the file."""
     rows = picture.axes.index("Y")
     if tile is None:
         separate = "SY" in picture.axes
         for index in np.ndindex(picture.shape[: rows - separate]):
+            check_cancel(cancel)
             yield pixels[index]
         return
     for index in np.ndindex(picture.shape[:rows]):
         for top in range(0, picture.length("Y"), tile[0]):
+            check_cancel(cancel)
             band = pixels[(*index, slice(top, top + tile[0]))]
             for left in range(0, picture.length("X"), tile[1]):
                 yield band[:, left : left + tile[1]]
 
 
 def _format(name: str, *suffixes: str, ome: bool) -> Format:
-    writer = Writer(partial(check, ome=ome), partial(write, ome=ome))
+    writer = Writer(
+        partial(admit, ome=ome), partial(carries, ome=ome), partial(encode, ome=ome)
+    )
     return Format(name, suffixes, starts_with(*reader.SIGNATURES), reader.read, writer)
 
 

@@ -1,8 +1,10 @@
 """Opening OME-Zarr images and plain zarr arrays."""
 
 import base64
+import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,32 @@ METADATA_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
 # Zarr has no standard place for a colour model or a profile.
 COLOUR_KEY = f"{RECORD_KEY}_colour"
 COLOUR_FORMAT = 1
+NO_DATA_KEYS = ("nodata", "_FillValue", "missing_value")
+_READ = {
+    "ome",
+    "multiscales",
+    "omero",
+    "_ARRAY_DIMENSIONS",
+    RECORD_KEY,
+    COLOUR_KEY,
+    *NO_DATA_KEYS,
+}
+# A member that holds an array with planes of this side may show what is removed.
+_MIN_PICTURE_SIDE = 16
+_GROUP = "the rest of its group"
+_NO_PICTURES = ("labels", "tables")
+_PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".gif", ".bmp")
+_LETTER_OF_NAME = {
+    name: letter
+    for letter, names in {
+        "T": "t time",
+        "C": "c channel channels band rgb",
+        "Z": "z",
+        "Y": "y lat latitude row rows",
+        "X": "x lon longitude col column columns",
+    }.items()
+    for name in names.split()
+}
 _LETTER_OF_TYPE = {"time": "T", "channel": "C"}
 
 
@@ -29,12 +57,15 @@ _LETTER_OF_TYPE = {"time": "T", "channel": "C"}
 class ZarrDetails:
     """The store's arrays by path, finest first, and its attributes.
 
-    A plain array has the path "".
+    A plain array has the path "". `members` are the other parts that may be copied,
+    and `names` those of all that a store of the same layout keeps.
     """
 
     path: Path
     arrays: dict[str, Any]
     attributes: dict[str, Any]
+    members: tuple[Path, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 def is_store(path: Path, head: bytes = b"") -> bool:
@@ -77,12 +108,15 @@ def read(path: Path, series: int | None = None) -> Picture:
         check_only_series(series)
         multiscale = validate(attributes)
         arrays = {level.path: node[level.path] for level in multiscale.datasets}
-        return _multiscale(ZarrDetails(path, arrays, attributes), multiscale)
+        return _with_members(
+            _multiscale(ZarrDetails(path, arrays, attributes), multiscale), node
+        )
     members = sorted(p.name for p in path.iterdir() if is_store(p) and p.name != "OME")
     if series is not None and str(series) in members:
-        return read(path / str(series))
+        return read(path / str(series)).holding(_GROUP)
     if len(members) == 1 and series is None:
-        return read(path / members[0]).noting(f"its only member, {members[0]}, is used")
+        picture = read(path / members[0]).holding(_GROUP)
+        return picture.noting(f"its only member, {members[0]}, is used")
     inside = f"; name one inside it, such as {path / members[0]}" if members else ""
     raise Unsupported(f"it is a zarr group and not an image{inside}")
 
@@ -109,16 +143,34 @@ def write_unit(array: Any) -> tuple[int, ...]:
     return tuple(unit if small else array.chunks)
 
 
-def _picture(details: ZarrDetails, axes: str) -> Picture:
+def _picture(
+    details: ZarrDetails, axes: str, names: Sequence[str | None] = ()
+) -> Picture:
     finest = next(iter(details.arrays.values()))
     if len(axes) != finest.ndim:
         raise ValueError(f"it names {len(axes)} axes for the shape {finest.shape}")
+    attributes = {**finest.attrs, **details.attributes}
+    contents = [f"attribute {key!r}" for key in attributes if key not in _READ]
+    contents += [
+        f"the name of its axis {name!r}"
+        for name, letter in zip(names, axes, strict=False)
+        if name and name.lower() not in (letter.lower(), "time", "channel")
+    ]
     picture = Picture(
         pixels=in_blocks(_Source(details.path.absolute(), finest), write_unit(finest)),
         axes=axes,
-        record=parse_record(details.attributes.get(RECORD_KEY)),
+        no_data=_no_data(attributes, finest if "" in details.arrays else None),
+        record=parse_record(attributes.get(RECORD_KEY)),
         native=details,
     )
+    picture = _keeping(picture, *contents)
+    if (
+        finest.metadata.fill_value is None
+        and finest.nchunks_initialized < finest.nchunks
+    ):
+        picture = picture.noting(
+            "it has no fill value, so its missing chunks are taken as 0"
+        )
     colour = details.attributes.get(COLOUR_KEY, {})
     if colour.get("format") != COLOUR_FORMAT:
         return picture
@@ -131,12 +183,57 @@ def _picture(details: ZarrDetails, axes: str) -> Picture:
     )
 
 
+def _keeping(picture: Picture, *names: str) -> Picture:
+    """Return a picture that holds these, which a store of its own layout keeps."""
+    details = replace(picture.native, names=(*picture.native.names, *names))
+    return picture.holding(*names, native=details)
+
+
+def _no_data(attributes: dict[str, Any], plain: Any) -> float | None:
+    for value in (attributes[key] for key in NO_DATA_KEYS if key in attributes):
+        with suppress(TypeError, ValueError):
+            return float(value)
+        with suppress(TypeError, ValueError):  # As xarray stores a float in zarr 3.
+            return float(np.frombuffer(base64.b64decode(value), "<f8").item())
+    # As GDAL and xarray take it; but 0 is only a default, and 255 a white background.
+    fill = plain is not None and plain.dtype.itemsize > 1 and plain.fill_value
+    return float(np.real(fill)) if fill and plain.dtype.kind in "iuf" else None
+
+
+def _with_members(picture: Picture, group: Any) -> Picture:
+    """List the rest of a store, and choose what holds no picture for copying."""
+    details = picture.native
+    members: list[Path] = []
+    levels = [details.path / name for name in details.arrays]
+    holders = {
+        p for level in levels for p in level.parents if p.is_relative_to(details.path)
+    }
+    for member in sorted(path for holder in holders for path in holder.iterdir()):
+        if member in (*levels, *holders) or member.name in METADATA_FILES:
+            continue
+        name = member.relative_to(details.path).as_posix()
+        pictured = member.suffix.lower() in _PICTURE_SUFFIXES
+        if name in _NO_PICTURES or not (
+            pictured or (is_store(member) and _has_planes(group[name]))
+        ):
+            picture, members = _keeping(picture, f"member {name}"), [*members, member]
+        else:
+            picture = picture.holding(f"member {name}, which is not filled")
+    return replace(picture, native=replace(picture.native, members=tuple(members)))
+
+
+def _has_planes(node: Any) -> bool:
+    if hasattr(node, "shape"):
+        return sum(length >= _MIN_PICTURE_SIDE for length in node.shape) > 1
+    return any(_has_planes(child) for _, child in node.members())
+
+
 def _plain(details: ZarrDetails) -> Picture:
     array = details.arrays[""]
     names = getattr(array.metadata, "dimension_names", None)
     names = names or details.attributes.get("_ARRAY_DIMENSIONS")
     if names or array.ndim < 3 or array.shape[-1] not in (3, 4):
-        return _picture(details, _letters(names or [None] * array.ndim))
+        return _picture(details, _letters(names or [None] * array.ndim), names or ())
     return _picture(details, "Q" * (array.ndim - 3) + "YXS").noting(
         f"its axes have no names; the last, of length {array.shape[-1]}, is taken "
         "as colour",
@@ -153,26 +250,36 @@ def _multiscale(details: ZarrDetails, multiscale: Any) -> Picture:
     ]
     scale = np.prod([one.scale for one in transforms if one.type == "scale"], axis=0)
     sizes = zip(axes, scale, multiscale.axes, strict=True)
+    picture = _picture(details, axes, [axis.name for axis in multiscale.axes])
     channels = (ome_part(details.attributes).get("omero") or {}).get("channels", ())
+    channels = channels if len(channels) == picture.length("C") else ()
     names = tuple(str(channel.get("label") or "") for channel in channels)
-    picture = _picture(details, axes)
+    colours = [
+        re.fullmatch("#?([0-9A-F]{6})", str(c.get("color")).upper()) for c in channels
+    ]
+    ranges: tuple[tuple[float, float], ...] = ()
+    with suppress(KeyError, TypeError, ValueError):
+        ranges = tuple(
+            (float(c["window"]["start"]), float(c["window"]["end"])) for c in channels
+        )
+    if any(any(one.translation) for one in transforms if one.type == "translation"):
+        picture = _keeping(picture, "position of its origin")
     return replace(
         picture,
         steps=steps_of(**{letter: (size, axis.unit) for letter, size, axis in sizes}),
-        channel_names=names if any(names) and len(names) == picture.length("C") else (),
+        channel_names=names if any(names) else (),
+        channel_colours=tuple(c[1] if c else "FFFFFF" for c in colours if any(colours)),
+        channel_ranges=ranges,
     )
 
 
 def _letters(names: Sequence[str | None]) -> str:
-    """Return a letter for each named axis; without y and x, the last two are those."""
-    known = {letter.lower(): letter for letter in "TCZYX"} | {"time": "T"}
-    known |= dict.fromkeys(("channel", "channels", "band", "rgb"), "C")
-    letters = "".join(known.get(str(name).lower(), "Q") for name in names)
-    if letters.count("Y") == letters.count("X") == 1:
-        return letters
-    spare = list("YX")
-    backwards = (
-        letter if letter == "C" else spare.pop() if spare else letter.strip("YX") or "Q"
-        for letter in reversed(letters)
-    )
-    return "".join(backwards)[::-1]
+    """Return a letter for each axis. Without y or x, the last spare axes are those."""
+    letters = [_LETTER_OF_NAME.get(str(name).lower(), "Q") for name in names]
+    letters = ["Q" if a in letters[n + 1 :] else a for n, a in enumerate(letters)]
+    for absent in (letter for letter in "XY" if letter not in letters):
+        # A section or a kymograph has no axis to spare but its depth or its time.
+        spare = [n for kind in "CTZQ" for n, a in enumerate(letters) if a == kind]
+        if spare:
+            letters[spare[-1]] = absent
+    return "".join(letters)

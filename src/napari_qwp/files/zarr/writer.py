@@ -2,9 +2,10 @@
 
 import base64
 import copy
+import math
 import shutil
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,14 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.cancel import Cancel
+from napari_qwp.files.atomic import uninterrupted
 from napari_qwp.files.blocks import store
-from napari_qwp.files.contract import Format, Writer
+from napari_qwp.files.contract import Format, Part, Writer, step_names
 from napari_qwp.files.errors import Unsupported
 from napari_qwp.files.extras import require
-from napari_qwp.files.limits import in_blocks
+from napari_qwp.files.limits import in_blocks, storage_chunks
 from napari_qwp.files.picture import Fill, Picture, name_axes
-from napari_qwp.files.stream import storage_chunks
 from napari_qwp.files.zarr import reader
 from napari_qwp.files.zarr.reader import ZarrDetails, ome_part, validate, write_unit
 from napari_qwp.record import RECORD_KEY
@@ -29,8 +31,8 @@ _TYPE_OF_AXIS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "
 _RGB = ("FF0000", "00FF00", "0000FF")
 
 
-def check(picture: Picture, *, ome: bool = False) -> list[str]:
-    """Refuse what OME-Zarr cannot hold, and say what it leaves out."""
+def admit(picture: Picture, *, ome: bool) -> list[str]:
+    """Refuse what OME-Zarr cannot hold, and say which axes are given a name."""
     require("zarr", "A zarr store")
     if _keeps_layout(picture, ome):
         return []
@@ -38,42 +40,67 @@ def check(picture: Picture, *, ome: bool = False) -> list[str]:
     validate(_new_attributes(picture, axes, 1))
     if picture.orientation != 1:
         raise Unsupported("zarr has no orientation tag; leave out --as-stored")
-    left_out = {
-        "camera data (EXIF)": picture.exif,
-        "look-up table": picture.palette,
-        "mark of premultiplied alpha": picture.premultiplied or None,
-    }
-    return notes + [
-        f"its {name} is not copied to zarr"
-        for name, value in left_out.items()
-        if value is not None
+    return notes
+
+
+def carries(picture: Picture, *, ome: bool) -> list[str]:
+    """Return the names of what a store keeps of a picture."""
+    names = [
+        Part.ICC,
+        Part.NO_DATA,
+        Part.CHANNEL_NAMES,
+        Part.CHANNEL_COLOURS,
+        Part.CHANNEL_RANGES,
     ]
+    if _keeps_layout(picture, ome):
+        return [*names, *step_names(picture, picture.steps), *picture.native.names]
+    return [*names, *step_names(picture, _TYPE_OF_AXIS)]
 
 
-def write(picture: Picture, path: Path, fill: Fill, *, ome: bool = False) -> None:
+def encode(
+    picture: Picture, path: Path, fill: Fill, cancel: Cancel | None, *, ome: bool
+) -> None:
     """Write a store laid out as the source is, or else as OME-Zarr 0.5."""
     zarr = require("zarr", "A zarr store")
-    if _keeps_layout(picture, ome):
-        root, levels = _like_source(zarr, picture.native, path)
-        record = fill(levels[0])
-    else:
-        axes, _ = _ome_axes(picture)
-        root, levels = _new_image(zarr, picture, axes, path)
-        record = fill(_Transposed(levels[0], _ome_order(axes)))
+    with uninterrupted():
+        if _keeps_layout(picture, ome):
+            root, levels = _like_source(zarr, picture.native, path)
+            order = list(range(len(picture.axes)))
+        else:
+            axes, _ = _ome_axes(picture)
+            root, levels = _new_image(zarr, picture, axes, path)
+            order = _ome_order(axes)
+    for member in picture.native.members if _keeps_layout(picture, ome) else ():
+        copier: Any = shutil.copytree if member.is_dir() else shutil.copyfile
+        copier(member, path / member.relative_to(picture.native.path))
+    record = fill(_Level(levels[0], order))
     for finer, coarser in pairwise(levels):
-        store(_reduced(finer, coarser.shape), coarser, unit=write_unit(coarser))
-    root.attrs[RECORD_KEY] = record
+        # A mean of heights and no-data values would be neither.
+        reduced = _reduced(finer, coarser.shape, picture.no_data is not None)
+        level = _Level(coarser, sorted(order))
+        store(reduced, level, unit=write_unit(coarser), cancel=cancel)
+    with uninterrupted():
+        root.attrs[RECORD_KEY] = record
 
 
-class _Transposed:
-    """A target whose axes are stored in another order."""
+def levels_of(path: Path, picture: Picture) -> list[da.Array]:
+    """Return the pyramid that `encode` made of a picture, with the picture's axes."""
+    arrays = reader.read(path).native.arrays.values()
+    order = np.argsort(_ome_order(_ome_axes(picture)[0])).tolist()
+    return [da.from_zarr(array).transpose(order) for array in arrays]
+
+
+class _Level:
+    """An array as a target, whose axes may be stored in another order."""
 
     def __init__(self, array: Any, order: list[int]) -> None:
         self._array, self._order = array, order
 
     def __setitem__(self, where: tuple[slice, ...], pixels: NDArray[Any]) -> None:
         stored = tuple(where[axis] for axis in self._order)
-        self._array[stored] = pixels.transpose(self._order)
+        # zarr's own threads would go on writing while an interrupted run cleans up.
+        with uninterrupted():
+            self._array[stored] = pixels.transpose(self._order)
 
 
 def _keeps_layout(picture: Picture, ome: bool) -> bool:
@@ -87,17 +114,9 @@ def _like_source(zarr: Any, source: ZarrDetails, path: Path) -> tuple[Any, list[
         array = _array_like(zarr, source.arrays[""], path)
         return array, [array]
     # Further pyramids would still show the damage.
-    multiscales = ome_part(attributes)["multiscales"]
-    pixels = {
-        level["path"].split("/")[0] for m in multiscales for level in m["datasets"]
-    }
-    del multiscales[1:]
+    del ome_part(attributes)["multiscales"][1:]
     version = next(iter(source.arrays.values())).metadata.zarr_format
     root = zarr.create_group(path, zarr_format=version, attributes=attributes)
-    for member in source.path.iterdir():  # Such as labels and tables.
-        if member.name not in (*pixels, *reader.METADATA_FILES):
-            copier: Any = shutil.copytree if member.is_dir() else shutil.copyfile
-            copier(member, path / member.name)
     return root, [
         _array_like(zarr, array, path, name) for name, array in source.arrays.items()
     ]
@@ -120,7 +139,9 @@ def _array_like(zarr: Any, source: Any, path: Path, name: str | None = None) -> 
         chunks=source.chunks,
         shards=source.shards if sharded else None,
         compressors=source.compressors if _lossless(source) else "auto",
-        fill_value=source.fill_value,
+        fill_value=metadata.fill_value,
+        # Without a fill value, a chunk that is left out is undefined.
+        config={"write_empty_chunks": metadata.fill_value is None},
         zarr_format=metadata.zarr_format,
         attributes=dict(source.attrs),
         **options,
@@ -191,6 +212,9 @@ def _new_attributes(picture: Picture, axes: str, levels: int) -> dict[str, Any]:
         datasets.append({"path": str(level), "coordinateTransformations": transforms})
     ome = {"version": "0.5", "multiscales": [{"axes": described, "datasets": datasets}]}
     attributes: dict[str, Any] = {"ome": ome | _display(picture)}
+    if picture.no_data is not None:
+        finite = math.isfinite(picture.no_data)  # JSON has no other numbers.
+        attributes["nodata"] = picture.no_data if finite else str(picture.no_data)
     if picture.colour != "grey" or picture.alpha or picture.icc:
         attributes[reader.COLOUR_KEY] = {
             "format": reader.COLOUR_FORMAT,
@@ -204,26 +228,38 @@ def _new_attributes(picture: Picture, axes: str, levels: int) -> dict[str, Any]:
 
 def _display(picture: Picture) -> dict[str, Any]:
     """Return the channels' names, with the colours and ranges that must go along."""
-    names, colours = picture.channel_names, _RGB if picture.colour == "rgb" else ()
-    if colours:
-        names = ("red", "green", "blue", "alpha")[: 3 + picture.alpha]
+    names, colours = picture.channel_names, picture.channel_colours
+    if picture.colour == "rgb":
+        names, colours = ("red", "green", "blue", "alpha")[: 3 + picture.alpha], _RGB
     low, high = 0, 1
     if picture.dtype.kind in "iu":
         low, high = np.iinfo(picture.dtype).min, np.iinfo(picture.dtype).max
-    window = {"min": low, "max": high, "start": low, "end": high}
-    channels = [
-        {"label": name, "color": (*colours[n:], "FFFFFF")[0], "window": window}
-        for n, name in enumerate(names)
+    high = 2**picture.bits - 1 if picture.bits else high
+    ranges = [
+        pair if np.isfinite(pair).all() else None for pair in picture.channel_ranges
     ]
+    channels = []
+    for name, colour, limits in zip_longest(names, colours, ranges):
+        start, end = limits or (low, high)
+        window = {
+            "min": min(low, start),
+            "max": max(high, end),
+            "start": start,
+            "end": end,
+        }
+        label = {} if name is None else {"label": name}
+        channels.append(label | {"color": colour or "FFFFFF", "window": window})
     return {"omero": {"channels": channels}} if channels else {}
 
 
-def _reduced(finer: Any, shape: tuple[int, ...]) -> da.Array:
-    """Return a pyramid's next level: means, or samples where the ratio is not whole."""
+def _reduced(finer: Any, shape: tuple[int, ...], sample: bool) -> da.Array:
+    """Return a pyramid's next level: means, or samples if asked or if it must."""
     pixels = in_blocks(finer, write_unit(finer))
     for axis, (old, new) in enumerate(zip(finer.shape, shape, strict=True)):
         factor, before = max(1, round(old / new)), (slice(None),) * axis
-        if abs(old / factor - new) >= 1:
+        if sample and factor > 1 and -(-old // factor) >= new:
+            pixels = pixels[(*before, slice(0, new * factor, factor))]
+        elif abs(old / factor - new) >= 1:
             pixels = pixels[(*before, np.arange(new) * old // new)]
         elif factor > 1:
             pixels = pixels[(*before, slice(new * factor))]
@@ -251,7 +287,9 @@ def _means(block: NDArray[Any], axis: int, factor: int) -> NDArray[Any]:
 
 
 def _format(name: str, suffix: str, *, ome: bool) -> Format:
-    writer = Writer(partial(check, ome=ome), partial(write, ome=ome))
+    writer = Writer(
+        partial(admit, ome=ome), partial(carries, ome=ome), partial(encode, ome=ome)
+    )
     return Format(name, (suffix,), reader.is_store, reader.read, writer)
 
 

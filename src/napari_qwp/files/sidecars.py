@@ -1,0 +1,54 @@
+"""Files that lie beside an image and describe it."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from napari_qwp.files.errors import reading
+from napari_qwp.files.picture import Picture
+from napari_qwp.files.tiff import reader
+
+# Of GIS tools, photo editors and microscopes. Each follows the name, or the stem.
+_ENDINGS = (
+    *(".aux.xml", ".msk", ".ovr", ".prj", ".tfw", ".tifw", ".pgw", ".jgw", ".wld"),
+    *(
+        ".rpb",
+        ".xmp",
+        ".XMP",
+        ".json",
+        ".xml",
+        ".hdr",
+        ".mdoc",
+        ".txt",
+        "_metadata.txt",
+    ),
+)
+_NO_DATA = re.compile(rb"<NoDataValue[^>]*>([^<]+)<")
+
+
+def with_sidecars(picture: Picture, path: Path, stem: str) -> Picture:
+    """List the files beside an image, and heed those in which GDAL marks no data."""
+    names = (start + ending for start in (path.name, stem) for ending in _ENDINGS)
+    found: list[Path] = []
+    for file in (path.parent / name for name in names):
+        with suppress(OSError):  # The name may be too long to exist.
+            if file.is_file() and not any(map(file.samefile, (path, *found))):
+                found.append(file)
+    for file in found:
+        with reading(file):
+            heeding = _heeding(picture, file)
+        if heeding is not picture:
+            picture = replace(
+                heeding, plane_files=frozenset({file, *(picture.plane_files or [path])})
+            )
+    return picture.holding(*(f"the file {file.name} beside it" for file in found))
+
+
+def _heeding(picture: Picture, file: Path) -> Picture:
+    if file.name.endswith(".aux.xml") and picture.no_data is None:
+        if value := _NO_DATA.search(file.read_bytes()):
+            return replace(picture, no_data=float(value[1]))
+    elif file.suffix == ".msk" and picture.valid is None:
+        return reader.with_validity(picture, reader.read(file).pixels)
+    return picture
