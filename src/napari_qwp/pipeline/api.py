@@ -6,12 +6,18 @@ from typing import Any, Literal
 import dask.array as da
 import numpy as np
 
-from napari_qwp.base.arguments import as_image, as_mask, check_callbacks
+from napari_qwp.base.arguments import (
+    as_image,
+    check_callbacks,
+    join_masked,
+    split_masked,
+)
 from napari_qwp.base.axes import Axes
 from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.progress import Progress
 from napari_qwp.pipeline.eager import Chunk, fill_array
 from napari_qwp.pipeline.lazy import fill_lazily
+from napari_qwp.pipeline.planes.masks import filled_pixels, values_and_mask
 from napari_qwp.settings import Method, Quality, Settings, Tuning
 
 
@@ -41,7 +47,8 @@ def inpaint(
     ----------
     image : NumPy or dask array
         Integers or floats. The last two axes other than `channel_axis` are the plane.
-        NaN and infinity are always filled.
+        NaN and infinity are always filled. The masked entries of a masked array feed
+        no fill; they are filled if `mask` covers them or is None, and else stay masked.
     mask : array, optional
         Non-zero where pixels are to be filled. It has the shape of the plane, or of
         the image with or without its channels, and is broadcast over the other axes.
@@ -84,7 +91,8 @@ def inpaint(
     Returns
     -------
     array
-        A new array of the image's shape and dtype; lazy if the image is.
+        A new array of the image's shape and dtype; lazy if the image is, also inside
+        xarray, and masked if the image is.
 
     Raises
     ------
@@ -125,11 +133,20 @@ def inpaint(
     check_callbacks(progress=progress, cancel=cancel)
     image = as_image(image)
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
-    mask = as_mask(mask, axes, lazy=isinstance(image, da.Array))
-    if isinstance(image, da.Array):
-        return fill_lazily(image, mask, settings, cancel)
-    chunk = Chunk.everything(image.shape)
-    return fill_array(image, mask, settings, chunk, progress, cancel)
+    lazy = isinstance(image, da.Array)
+    values, roles = values_and_mask(image, mask, axes, lazy=lazy)
+    if lazy:
+        result: Any = fill_lazily(values, roles, settings, cancel)
+    else:
+        chunk = Chunk.everything(image.shape)
+        result = fill_array(values, roles, settings, chunk, progress, cancel)
+    if (hidden := split_masked(image)[1]) is None:
+        return result
+    if lazy:
+        values, hidden = values.rechunk(result.chunks), hidden.rechunk(result.chunks)
+        image = join_masked(values, hidden)
+    stays = hidden & ~filled_pixels(image, mask, channel_axis=axes.channel, grow=grow)
+    return join_masked(np.where(stays, values, result), stays)
 
 
 def warm_up() -> None:

@@ -10,10 +10,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.arguments import join_masked
 from napari_qwp.base.axes import Axes
 from napari_qwp.base.boxes import Box, overlap, pieces, whole, widen
 from napari_qwp.base.types import Mask
-from napari_qwp.pipeline.planes.masks import filled_pixels
+from napari_qwp.pipeline.planes.masks import filled_pixels, split_roles
 from napari_qwp.pipeline.stack.groups import NEIGHBOURS
 
 # Pieces come from a grid of this side, and are cut down to their damage and a margin.
@@ -27,6 +28,8 @@ class Sample:
     """Arrays of shape (slices, channels, rows, cols). One slice is the one drawn."""
 
     values: NDArray[Any]
+    # What is to be filled, and that together with what holds no data.
+    holes: Mask
     missing: Mask
     drawn: int
     # How many times it was drawn.
@@ -66,32 +69,36 @@ class Sampler:
         grid = *leading, slices, len(boxes)
         for number in np.random.default_rng(0).permutation(np.prod(grid)):
             *outer, position, piece = map(int, np.unravel_index(number, grid))
-            _, missing = self._read(tuple(outer), position, position + 1, boxes[piece])
-            if missing.any():
+            slab = tuple(outer), position, position + 1, boxes[piece]
+            _, holes, missing = self._read(*slab)
+            if holes.any():
                 rows, columns = (
                     slice(
                         side.start + int(used.min()), side.start + int(used.max()) + 1
                     )
                     for side, used in zip(
-                        boxes[piece], np.nonzero(missing)[2:], strict=True
+                        boxes[piece], np.nonzero(holes)[2:], strict=True
                     )
                 )
                 # The middle of a huge hole has nothing to test on; its rim does.
                 void = slices == 1 and missing.all()
-                weight = 1e-9 if void else float(np.count_nonzero(missing))
+                weight = 1e-9 if void else float(np.count_nonzero(holes))
                 yield _Candidate(tuple(outer), position, (rows, columns), weight)
 
     def _sample(self, candidate: _Candidate, draws: int) -> Sample:
         outer, position, box, _ = candidate
         first = max(position - NEIGHBOURS, 0)
         around = overlap(widen(box, MARGIN), whole(self._images.shape[-2:]))
-        values, missing = self._read(outer, first, position + NEIGHBOURS + 1, around)
-        return Sample(values, missing, position - first, draws)
+        arrays = self._read(outer, first, position + NEIGHBOURS + 1, around)
+        return Sample(*arrays, position - first, draws)
 
     def _read(
         self, outer: tuple[int, ...], first: int, stop: int, box: Box
-    ) -> tuple[NDArray[Any], Mask]:
+    ) -> tuple[NDArray[Any], Mask, Mask]:
         self._check()
         where = (*outer, slice(first, stop), slice(None), *box)
         values, mask = np.asarray(self._images[where]), np.asarray(self._masks[where])
-        return values, filled_pixels(values, mask, grow=self._grow)
+        marked, hidden = split_roles(mask)
+        image = values if hidden is None else join_masked(values, hidden)
+        holes = filled_pixels(image, marked, grow=self._grow)
+        return values, holes, holes if hidden is None else holes | hidden

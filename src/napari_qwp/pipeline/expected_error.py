@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_qwp.base.arguments import as_image, as_mask, check_callbacks
+from napari_qwp.base.arguments import as_image, check_callbacks
 from napari_qwp.base.axes import Axes
 from napari_qwp.base.boxes import whole
 from napari_qwp.base.cancel import Cancel, check_cancel
@@ -17,6 +17,7 @@ from napari_qwp.base.progress import Meter, Progress
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.eager import Chunk, fill_array
 from napari_qwp.pipeline.error_samples import Sample, Sampler
+from napari_qwp.pipeline.planes.masks import values_and_mask
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
 
@@ -66,7 +67,7 @@ def estimate_error(
     check_callbacks(progress=progress, cancel=cancel)
     settings, image = Settings(**options), as_image(image)
     axes = Axes.of(image.shape, settings.channel_axis, settings.stack_axis)
-    mask = as_mask(mask, axes, lazy=True)
+    image, mask = values_and_mask(image, mask, axes, lazy=True)
     sampler = Sampler(image, mask, axes, settings.grow, lambda: check_cancel(cancel))
     samples = sampler.draw(TRIALS)
     if not samples:
@@ -116,7 +117,7 @@ def _rms(values: Floats) -> float:
 
 def _trials(sample: Sample, turn: float) -> Iterator[_Trial]:
     """Yield trials that hide the holes of the drawn slice, each moved another way."""
-    missing, holes = sample.missing, sample.missing[sample.drawn]
+    missing, holes = sample.missing, sample.holes[sample.drawn]
     if holes.all():
         candidates = _whole_slices(sample)
     else:
