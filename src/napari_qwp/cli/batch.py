@@ -13,7 +13,12 @@ from functools import partial
 from napari_qwp.cli.cluster import cluster
 from napari_qwp.cli.console import Console
 from napari_qwp.cli.filling import Filler
-from napari_qwp.cli.flags import instructions_from
+from napari_qwp.cli.flags import (
+    idle_flags,
+    instructions_from,
+    refuse_repeats,
+    with_flags,
+)
 from napari_qwp.cli.paths import BatchItem, pair_files
 from napari_qwp.files.atomic import clear_leftovers
 from napari_qwp.files.blocks import Workers
@@ -33,7 +38,10 @@ def run(arguments: Namespace) -> int:
     """
     told = instructions_from(arguments)
     suffix = arguments.format and f".{arguments.format}"
-    items = pair_files(arguments.images, arguments.mask, arguments.output, suffix)
+    items, notes = pair_files(
+        arguments.images, arguments.mask, arguments.output, suffix
+    )
+    refuse_repeats(arguments)
     with ExitStack() as stack:
         workers = Workers(told.settings.workers or Workers.threads)
         pool = stack.enter_context(ThreadPoolExecutor(MAX_FILES_AT_ONCE, "qwp-file"))
@@ -42,7 +50,11 @@ def run(arguments: Namespace) -> int:
         console = stack.enter_context(closing(Console(len(items))))
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda text, *_, **__: console.remark("warning", text)
-        filler = Filler(told, workers, console)
+        for warning in idle_flags(arguments, told.settings):
+            console.remark("warning", warning)
+        for note in notes:
+            console.remark("note", note)
+        filler = Filler(told, items, workers, console)
         stack.callback(filler.stop.set)
         clear_leftovers(items[0].output.parent)
         attempt = partial(_attempt, filler, console)
@@ -57,17 +69,17 @@ def _attempt(filler: Filler, console: Console, item: BatchItem) -> str:
     try:
         if item.problem is not None:
             raise item.problem
-        share = filler.fill(item)
+        outcome = filler.fill(item)
     except Exception as error:  # Whatever one file does, the rest go on.
         if not filler.stop.is_set():
             console.remark("error", f"{item.image}: {_cause(error, item)}")
         console.finish(item.image)
         return "failed"
     console.finish(item.image)
-    if share is None:
-        console.result(f"{item.image} -> {item.output}: skipped, already done")
+    if isinstance(outcome, str):
+        console.result(f"{item.image} -> {outcome}")
         return "skipped"
-    percent = f"{share:.2%}" if not 0 < share < 1e-4 else f"{share:.6%}"
+    percent = f"{outcome:.2%}" if not 0 < outcome < 1e-4 else f"{outcome:.6%}"
     console.result(f"{item.image} -> {item.output}: {percent} of the pixels filled")
     return "written"
 
@@ -85,5 +97,5 @@ def _cause(error: Exception, item: BatchItem) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"cannot write {item.output}: {error.strerror.lower()}"
     if isinstance(error, ValueError | TypeError | OSError):
-        return str(error)
+        return with_flags(str(error))
     return f"{type(error).__name__}: {error}"

@@ -1,6 +1,7 @@
 """The flags of ``run``. Those of the settings derive from their one definition."""
 
-from argparse import ArgumentParser, Namespace
+import re
+from argparse import Action, ArgumentParser, Namespace
 from dataclasses import Field, fields
 from typing import Any, Literal, get_args, get_origin
 
@@ -19,13 +20,29 @@ AXIS_HELP = {
 _SETTINGS = [entry for entry in fields(Settings) if entry.name != "tuning"]
 
 
+class _Remember(Action):
+    """Stores a flag's value as argparse does, and lists every one that is given."""
+
+    def __call__(
+        self,
+        parser: ArgumentParser,
+        namespace: Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        setattr(namespace, self.dest, values)
+        namespace.given = (*namespace.given, (self.dest, values))
+
+
 def add_run_flags(parser: ArgumentParser) -> None:
     """Add the arguments of ``run``."""
+    parser.register("action", None, _Remember)
+    parser.set_defaults(given=())
     parser.add_argument(
         "images",
         nargs="+",
         metavar="IMAGE",
-        help="A TIFF, PNG or JPEG file, a zarr store, or a folder of them.",
+        help="An image file, a zarr store, or a folder of them.",
     )
     add = parser.add_argument_group("files").add_argument
     add(
@@ -45,7 +62,8 @@ def add_run_flags(parser: ArgumentParser) -> None:
         "--format",
         type=lambda text: text.lower().lstrip("."),
         choices=[kind.suffixes[0][1:] for kind in FORMATS if kind.writer],
-        help="The format in an output folder. By default, that of each image.",
+        help="The format in an output folder. By default, that of each image, or "
+        "OME-TIFF for one that is only read.",
     )
     add(
         "--overwrite",
@@ -56,7 +74,7 @@ def add_run_flags(parser: ArgumentParser) -> None:
         "--series",
         type=int,
         metavar="N",
-        help="Which image, from 0, of a file that holds several.",
+        help="Which image, from 0, of a file that holds several images or scenes.",
     )
     add(
         "--as-stored",
@@ -88,17 +106,60 @@ def instructions_from(arguments: Namespace) -> Instructions:
             "--workers does not go with --scheduler: each task takes one of the "
             "threads that the cluster's workers were started with"
         )
-    series = arguments.series
+    series, values = arguments.series, _values_of("find_value", arguments)
+    for value in values:
+        searches_from(Namespace(find_value=value))
+    try:
+        settings = _settings_from(arguments)
+    except (TypeError, ValueError) as error:
+        raise ValueError(with_flags(str(error))) from error
     return Instructions(
-        settings=_settings_from(arguments),
+        settings=settings,
         channel_axis=arguments.channel_axis,
         stack_axis=arguments.stack_axis,
         searches=searches_from(arguments),
+        values=tuple(sorted(values)),
         invert_mask=arguments.invert_mask,
         series=None if series is None else whole_number("--series", series, 0),
         as_stored=arguments.as_stored,
         overwrite=arguments.overwrite,
     )
+
+
+def refuse_repeats(arguments: Namespace) -> None:
+    """Refuse a flag that is given different values, unless they add up."""
+    for name in dict(arguments.given):
+        if name != "find_value" and len(values := _values_of(name, arguments)) > 1:
+            listed = " and ".join(map(spell, values))
+            raise ValueError(
+                f"{flag(name)} is given more than once, as {listed}; it takes one value"
+            )
+
+
+def idle_flags(arguments: Namespace, settings: Settings) -> list[str]:
+    """Return a warning for each flag that the other flags leave without effect."""
+    needs = {
+        "seed": ("--grain or --texture", settings.grain or settings.texture),
+        "mu": ("--method m2", settings.method == "m2"),
+    }
+    return [
+        f"{flag(name)} has no effect without {needed}"
+        for name, (needed, met) in needs.items()
+        if getattr(arguments, name) is not None and not met
+    ]
+
+
+def with_flags(message: str) -> str:
+    """Return a message of the library, with its keywords spelt as flags."""
+    names = "|".join(entry.name for entry in (*_SETTINGS, *fields(Tuning)))
+    # A name that is a common word is a keyword only as the subject of a clause.
+    keyword = rf"(?:^|(?<=: )|(?<=and )|\b(?=\w+_\w)|\b(?=\w+=))({names})\b(=?)"
+    return re.sub(keyword, lambda found: flag(found[1]) + " " * len(found[2]), message)
+
+
+def _values_of(name: str, arguments: Namespace) -> list[Any]:
+    given = (value for dest, value in arguments.given if dest == name)
+    return list({repr(value): value for value in given}.values())
 
 
 def _settings_from(arguments: Namespace) -> Settings:

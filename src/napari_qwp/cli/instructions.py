@@ -1,21 +1,18 @@
-"""What a run does to each file, and how an output shows that it was done so."""
+"""What a run does to each file."""
 
-import hashlib
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from napari_qwp.cli.finders import Searches
+from napari_qwp.cli.resume import identify
 from napari_qwp.files.limits import spell_shape
-from napari_qwp.files.picture import UNNAMED, Picture, Record
+from napari_qwp.files.picture import UNNAMED, Picture
 from napari_qwp.settings import Settings
 from napari_qwp.spelling import flag
 
 AxisName = int | float | str | None
-# A larger file is known by its size and time, since reading it takes too long.
-MAX_HASHED_BYTES = 2**28
-_NOT_COMPARED = ("version", "filled_pixels")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +23,8 @@ class Instructions:
     channel_axis: AxisName
     stack_axis: AxisName
     searches: Searches
+    # Those of every --find-value. The searches hold only the last.
+    values: tuple[float, ...]
     invert_mask: bool
     series: int | None
     as_stored: bool
@@ -47,25 +46,14 @@ class Instructions:
 
     def details(self, image: Path, mask: Path | None) -> dict[str, Any]:
         """Return what, beside the settings, decides the result."""
+        several = {"value": {"value": self.values}} if len(self.values) > 1 else {}
         return {
-            "image": _identify(image) | {"series": self.series},
-            "mask": mask and _identify(mask) | {"inverted": self.invert_mask},
+            "image": identify(image) | {"series": self.series},
+            "mask": mask and identify(mask) | {"inverted": self.invert_mask},
             # JSON has no NaN or infinity, so they are kept as their names.
-            "find": json.loads(json.dumps(self.searches), parse_constant=str),
+            "find": json.loads(json.dumps(self.searches | several), parse_constant=str),
             "as_stored": self.as_stored,
         }
-
-
-def same_run(stored: Record | None, planned: Record) -> bool:
-    """Return whether two records describe the same work on the same files."""
-
-    def essence(record: Record) -> str:
-        kept = {k: v for k, v in record.items() if k not in _NOT_COMPARED}
-        if isinstance(kept.get("settings"), dict):
-            kept["settings"] = kept["settings"] | {"workers": None}
-        return json.dumps(kept, sort_keys=True)
-
-    return stored is not None and essence(stored) == essence(planned)
 
 
 def _axis(name: str, given: AxisName, picture: Picture) -> int | None:
@@ -86,18 +74,3 @@ def _axis(name: str, given: AxisName, picture: Picture) -> int | None:
         f"{flag(name)} {given} names none of its axes, which are {axes} "
         f"({spell_shape(picture.shape)}); give a letter, or a number from 0"
     )
-
-
-def _identify(path: Path) -> dict[str, Any]:
-    if path.is_file() and path.stat().st_size <= MAX_HASHED_BYTES:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
-    else:
-        digest = hashlib.sha256()
-        for member in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if member.is_file():
-                status = member.stat()
-                name = member.relative_to(path).parts
-                entry = name, status.st_size, status.st_mtime_ns
-                digest.update(ascii(entry).encode())
-    return {"name": path.name, "fingerprint": digest.hexdigest()}

@@ -4,12 +4,14 @@ import glob
 import os
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from napari_qwp.files.errors import FileProblem
-from napari_qwp.files.formats import WRITERS, is_folder, split_name
+from napari_qwp.files.formats import WRITERS, is_folder, output_suffix, split_name
 
 MASK_ENDINGS = ("", "_mask", "-mask", ".mask")
+MAX_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,8 @@ class BatchItem:
 
 def pair_files(
     images: list[str], mask: str | None, output: str, suffix: str | None
-) -> list[BatchItem]:
-    """Return each image with its mask and its output.
+) -> tuple[list[BatchItem], list[str]]:
+    """Return each image with its mask and output, and notes of the files left over.
 
     Raises
     ------
@@ -48,7 +50,29 @@ def pair_files(
             items.append(BatchItem(image, masks.of(image), out))
         except FileProblem as problem:
             items.append(BatchItem(image, None, out, problem))
-    return items
+    used = [*paths, *filter(None, (item.mask for item in items)), Path(output)]
+    given = [Path(text) for text in (*images, *filter(None, [mask]))]
+    return items, _left_over(given if batch else [], used)
+
+
+def _left_over(given: list[Path], used: list[Path]) -> list[str]:
+    """Return a note for each given folder of which something is not used."""
+    known, notes = {path.resolve() for path in used}, []
+    for folder in {path.resolve(): path for path in given if is_folder(path)}.values():
+        names = [
+            path.name + "/" * path.is_dir()
+            for path in sorted(folder.iterdir())
+            if not path.name.startswith(".")
+            and not (path.is_file() and not path.stat().st_size)
+            and path.resolve() not in known
+        ]
+        if names:
+            more = ", …" * (len(names) > MAX_LISTED)
+            notes.append(
+                f"{folder}: {len(names)} other file{'s' * (len(names) > 1)} passed "
+                f"over: {', '.join(names[:MAX_LISTED])}{more}"
+            )
+    return notes
 
 
 def _images_in(folder: Path) -> list[Path]:
@@ -105,7 +129,7 @@ def _expand(images: list[str], masks: _Masks) -> tuple[list[Path], bool]:
         path = Path(text)
         if is_folder(path) and not split_name(path)[1]:
             if not (found := _images_in(path)):
-                raise FileProblem(path, "the folder holds no TIFF, PNG, JPEG or zarr")
+                raise FileProblem(path, "the folder holds no image at its top level")
         elif not path.exists() and (matches := glob.glob(text)):  # noqa: PTH207
             found = sorted(map(Path, matches))  # Windows' shells expand no pattern.
         else:
@@ -127,6 +151,7 @@ def _outputs(
     if blocking := next((one for one in path.parents if one.is_file()), None):
         raise FileProblem(path, f"{blocking} is a file, not a folder")
     known = split_name(path)[1]
+    known = known if known in WRITERS else ""
     zarr = known.endswith(".zarr")
     if not zarr and (is_folder(path) or output.endswith(("/", os.sep))):
         known, batch = "", True
@@ -140,15 +165,30 @@ def _outputs(
         raise FileProblem(path, f"the output must end in one of {' '.join(WRITERS)}")
     if path.exists() and not is_folder(path):
         raise FileProblem(path, "the output folder's name is taken by a file or store")
-    return [path / _output_name(image, suffix) for image in images]
+    names = [_output_name(image, suffix) for image in images]
+    counts = Counter(names)
+    return [
+        path / (_place_in_store(image) * (counts[name] > 1) + name)
+        for image, name in zip(images, names, strict=True)
+    ]
+
+
+def _place_in_store(image: Path) -> str:
+    """Return a prefix that tells the images of a plate apart, such as "plate_A_1_"."""
+    groups = takewhile(
+        lambda one: one.name and one.is_dir() and not is_folder(one),
+        image.absolute().parents,
+    )
+    return "".join(f"{split_name(group)[0]}_" for group in reversed(list(groups)))
 
 
 def _output_name(image: Path, suffix: str | None) -> str:
     image = Path(os.path.abspath(image))  # noqa: PTH100
     stem, known = split_name(image)
-    if known and not suffix:
+    if known in WRITERS and not suffix:
         return image.name
-    return stem + (suffix or (".zarr" if image.is_dir() else ".tif"))
+    usual = output_suffix(known) if known else ".zarr" if image.is_dir() else ".tif"
+    return stem + (suffix or usual)
 
 
 class _Inputs:
