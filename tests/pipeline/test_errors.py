@@ -21,7 +21,6 @@ PLANE = np.arange(120.0).reshape(10, 12)
         (PLANE.astype(complex), None, TypeError, "image.*complex"),
         (PLANE.astype(str), None, TypeError, "image.*<U"),
         (PLANE, PLANE.astype(str), TypeError, "mask.*<U"),
-        (np.ma.masked_less(PLANE, 5), None, TypeError, "masked array"),
     ],
 )
 def test_arrays_that_cannot_be_filled_are_named(image, mask, error, message):

@@ -133,6 +133,8 @@ class _Run:
                     original = source.values[within(part, self._extent)]
                     target[within(part, self._wanted)] = original
         plane = self._chunk.whole_plane(source)
+        if source.is_void():
+            return Member(source, Guide(plane, check), place[-2], place[-1], 0, None)
         guide, sigma = Guide(plane, check), plane_sigma(plane, self._settings, check)
         return Member(source, guide, place[-2], place[-1], sigma, target)
 
@@ -140,6 +142,11 @@ class _Run:
         self, scene: list[Member], slices: int
     ) -> Iterator[Callable[[], _Filled]]:
         filled = [member.source for member in scene if member.target is not None]
+        if not filled:
+            self._meter.part(slices)(1)
+            return
+        channels = {member.channel for member in scene if not member.source.is_void()}
+        scene = [member for member in scene if member.channel in channels]
         damaged = np.any(
             [source.damaged_cells(self._team.check) for source in filled], 0
         )

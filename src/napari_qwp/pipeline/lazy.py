@@ -180,5 +180,10 @@ class _BlockFiller:
         chunk = Chunk(shape, held, wanted)
         if self._whole_planes is not None:
             chunk = replace(chunk, whole_plane=self._whole_planes)
+        if np.ma.is_masked(image):
+            raise TypeError(
+                "the dask array's chunks are masked arrays, but its meta does not say "
+                "so: give it meta=np.ma.masked_array([], dtype=...)"
+            )
         image, mask = np.asarray(image), np.asarray(mask)
         return fill_array(image, mask, self._settings, chunk, cancel=self._cancel)

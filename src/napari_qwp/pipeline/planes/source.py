@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.arguments import ROLES
 from napari_qwp.base.boxes import Box, box_shape, overlap, pieces, widen, within
 from napari_qwp.base.cells import CELL, cells_with
 from napari_qwp.base.types import Mask
-from napari_qwp.pipeline.planes.masks import grow_plane
+from napari_qwp.pipeline.planes.masks import grow_plane, split_roles
 
 # A pass over this many pixels takes milliseconds, so Cancel is felt between two.
 STRIP_PIXELS = 2**21
@@ -28,11 +29,14 @@ class Source:
     index: tuple[int, ...]
 
     def read(self, box: Box) -> tuple[NDArray[Any], Mask]:
-        """Return the values in a box, and which of them are to be filled."""
+        """Return the values in a box, and which are to be filled or hold no data."""
         values = np.asarray(self.values[within(box, self.extent)])
         around = overlap(widen(box, self.grow), self.extent)
-        marked = np.asarray(self.mask[within(around, self.extent)], bool)
-        missing = grow_plane(marked, self.grow)[within(box, around)]
+        marked, no_data = split_roles(self.mask[within(around, self.extent)])
+        missing = grow_plane(marked, self.grow)
+        missing = (missing if no_data is None else missing | no_data)[
+            within(box, around)
+        ]
         if values.dtype.kind == "f":
             missing = missing | ~np.isfinite(values)
         return values, missing
@@ -49,12 +53,18 @@ class Source:
         rows = []
         for strip in self.strips():
             check()
-            rows.append(cells_with(self._marked(strip)))
+            no_data = split_roles(self.mask[within(strip, self.extent)])[1]
+            marked = self._marked(strip)
+            rows.append(cells_with(marked if no_data is None else marked & ~no_data))
         return np.concatenate(rows)
 
     def is_blank(self) -> bool:
-        """Tell whether every pixel is marked or not finite."""
+        """Tell whether every pixel is marked, not finite or without data."""
         return all(self._marked(strip).all() for strip in self.strips())
+
+    def is_void(self) -> bool:
+        """Tell whether no pixel holds data, and none is asked for."""
+        return self.mask.dtype == ROLES and bool(self.mask.max() < 0)
 
     def _marked(self, box: Box) -> Mask:
         where = within(box, self.extent)
