@@ -1,0 +1,94 @@
+"""Overlapping square patches that cover a hole, and where each is copied from."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.base.boxes import Box, box_shape, within
+from napari_qwp.base.compiled import kernel
+from napari_qwp.base.types import Floats
+from napari_qwp.transform.lanes import WIDTH, address, load, slide, store
+
+Indices: TypeAlias = NDArray[np.intp]
+
+# The deviation of the bell by which a patch fades out, as a share of its side.
+BELL = 0.3
+
+
+def with_slack(planes: Floats) -> Floats:
+    """Return planes with spare columns, since a row of a patch is one whole element."""
+    padded = np.zeros((*planes.shape[:-1], planes.shape[-1] + WIDTH), np.float32)
+    padded[..., :-WIDTH] = planes
+    return padded
+
+
+@dataclass(frozen=True)
+class Collage:
+    """A grid of patches, each with its corner at one of `rows` and one of `columns`."""
+
+    side: int
+    rows: Indices
+    columns: Indices
+    # For each patch, how many rows and columns away its source lies.
+    shifts: Indices
+    # How much each patch counts where they overlap; zero for one that is not used.
+    weights: Floats
+
+    def sources(self) -> tuple[Indices, Indices]:
+        """Return the row and the column of the corner of each patch's source."""
+        down, across = np.moveaxis(self.shifts, -1, 0)
+        return self.rows[:, None] + down, self.columns + across
+
+    def draw(self, planes: Floats, box: Box) -> Floats:
+        """Return the weighted mean of the patches in a box, from planes with slack."""
+        some = tuple(
+            slice(*np.searchsorted(corners, [side.start - self.side + 1, side.stop]))
+            for corners, side in zip((self.rows, self.columns), box, strict=True)
+        )
+        covered = tuple(slice(s.start - self.side, s.stop + WIDTH) for s in box)
+        sums = np.zeros((len(planes) + 1, *box_shape(covered)), np.float32)
+        steps = (np.arange(self.side) - (self.side - 1) / 2) / (BELL * self.side)
+        bell = np.exp(-(steps**2) / 2)
+        _add_patches(
+            planes,
+            self.rows[some[0]] - covered[0].start,
+            self.columns[some[1]] - covered[1].start,
+            self.shifts[some] + [side.start for side in covered],
+            self.weights[some].copy(),
+            with_slack(np.outer(bell, bell)),
+            sums,
+        )
+        sums = sums[:, *within(box, covered)]
+        return np.asarray(sums[:-1] / np.where(sums[-1], sums[-1], 1))
+
+
+@kernel
+def _add_patches(
+    planes: Floats,
+    rows: Indices,
+    columns: Indices,
+    shifts: Indices,
+    weights: Floats,
+    bell: Floats,
+    sums: Floats,
+) -> None:
+    """Add weighted patches to `sums`, and their weights to its last plane."""
+    count, height, width = planes.shape
+    source, target = address(planes), address(sums)
+    size = sums.shape[1] * sums.shape[2]
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            if weights[i, j] == 0:
+                continue
+            origin = (rows[i] + shifts[i, j, 0]) * width + columns[j] + shifts[i, j, 1]
+            for line in range(len(bell)):
+                share = load(slide(address(bell), line * bell.shape[1]), 0)
+                share = share * weights[i, j]
+                there = slide(target, (rows[i] + line) * sums.shape[2] + columns[j])
+                for plane in range(count):
+                    at = origin + (plane * height + line) * width
+                    store(there, 0, load(there, 0) + share * load(slide(source, at), 0))
+                    there = slide(there, size)
+                store(there, 0, load(there, 0) + share)

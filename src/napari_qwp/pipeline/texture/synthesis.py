@@ -1,0 +1,271 @@
+"""Choosing the patches for a hole, from a coarse copy of the picture to the finest.
+
+At each scale, patches are sought that match the hole as it stands, and the hole is
+drawn again from them (Wexler, Shechtman and Irani, 2007). The first fill is where that
+starts, and the patches are held to its brightness throughout. They are held to the
+roughness around the hole too, or smooth ones would win (Newson and others, 2014).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_qwp.base.boxes import whole
+from napari_qwp.base.threads import Team
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.texture.canvas import Canvas
+from napari_qwp.pipeline.texture.collage import Collage, Indices, with_slack
+from napari_qwp.pipeline.texture.search import Demand, Supply, improve
+from napari_qwp.pipeline.texture.wide import Hole, mean_among, spread
+from napari_qwp.solver.joint import mix, principal_axes
+
+
+class Effort(NamedTuple):
+    """The patches of one scale, and how hard they are sought."""
+
+    side: int
+    step: int
+    rounds: int
+    # How many sources each patch tries at random in each sweep.
+    tries: int
+
+
+# The layout is settled at the coarsest scale, where long patches keep lines straight.
+COARSEST, BETWEEN, FINEST = (
+    Effort(12, 2, 10, 8),
+    Effort(12, 2, 5, 3),
+    Effort(8, 3, 3, 1),
+)
+# The picture is halved until the hole's radius is at most this, so patches span it.
+COARSE_RADIUS = 12
+# It is not halved to where the sources cover under this share of the usable pixels.
+MIN_SUPPLY = 0.15
+# In so many of the first rounds, the patches grow from the rim to the middle.
+INWARD_ROUNDS = 6
+# Against a known pixel: the trust in the hole's rim, and the least in any pixel.
+RIM_TRUST, LEAST_TRUST = 0.3, 0.02
+# The depth, at the coarsest scale, over which the trust falls by a factor of e.
+TRUST_DEPTH = 4.0
+# A patch counts by this power of its trust, so what is known spreads and not a guess.
+TRUST_POWER = 3
+# The weights of a patch's mean brightness and roughness, against its pixels.
+BRIGHTNESS, ROUGHNESS = 0.3, 1.4
+# How far those two follow the collage and not the first guess: at the coarsest scale,
+# and later, when holding to the guess would draw ghosts on flat ground.
+FIRST_FREEDOM, LATER_FREEDOM = (0.0, 0.6), (0.0, 0.85)
+# The rise in cost for each copy too many of a source, counted in cells of this side.
+REPEAT_TOLL, REPEAT_CELL = 0.05, 6
+# The rise in cost for a source one radius away: light and perspective change.
+DISTANCE_TOLL = 0.15
+# Channels are compared as so many of their principal components at most.
+COMPONENTS = 3
+# A cost under this, on a scale of 0 to 255, is a perfect match.
+_PERFECT = 1e-2
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """The picture at one scale."""
+
+    planes: Floats
+    # The size of the finest steps down and across, which halving would hide.
+    roughness: Floats
+    hole: Mask
+    # The hole and others like it, which are neither copied nor trusted.
+    wide: Mask
+
+    def halved(self) -> "_Picture":
+        planes, roughness = _halve(self.planes), _halve(self.roughness)
+        return _Picture(planes, roughness, _halve(self.hole) > 0, _halve(self.wide) > 0)
+
+
+def synthesise(canvas: Canvas, radius: int, seed: int, team: Team) -> Collage | None:
+    """Return a collage for a canvas's hole, or None if there is no patch to copy."""
+    planes = _components(canvas.planes, ~canvas.missing)
+    team.check()
+    wide = canvas.wide | canvas.hole
+    pictures = [_Picture(planes, _roughness(planes), canvas.hole, wide)]
+    if not _clear_of(wide, COARSEST.side).any():
+        return None
+    for _ in range(math.ceil(math.log2(radius / COARSE_RADIUS))):
+        team.check()
+        half = pictures[-1].halved()
+        if _clear_of(half.wide, COARSEST.side).sum() <= MIN_SUPPLY * (~half.wide).sum():
+            break
+        pictures.append(half)
+    random, collage = np.random.default_rng(seed), None
+    for level, picture in reversed(list(enumerate(pictures))):
+        effort = COARSEST if collage is None else BETWEEN if level else FINEST
+        allowed = _clear_of(picture.wide, effort.side)
+        if not level:
+            # The fill of thin holes is copied only if they leave hardly a patch whole.
+            intact = allowed & _clear_of(canvas.missing, effort.side)
+            allowed = intact if intact.sum() > MIN_SUPPLY * allowed.sum() else allowed
+        zoom = 2 ** (len(pictures) - 1 - level)
+        stage = _Stage(picture, allowed, effort, zoom, radius / 2**level, team)
+        collage = stage.solve(collage, random)
+    return collage
+
+
+class _Stage:
+    """The work at one scale, which is `zoom` times as fine as the coarsest."""
+
+    def __init__(
+        self,
+        picture: _Picture,
+        allowed: Mask,
+        effort: Effort,
+        zoom: int,
+        radius: float,
+        team: Team,
+    ) -> None:
+        self._effort, self._team = effort, team
+        side, usable = effort.side, ~picture.wide
+        self._hole = Hole.of(picture.hole, whole(usable.shape))
+        self._rows, self._columns = (
+            _corners(span, length, effort)
+            for span, length in zip(self._hole.box, usable.shape, strict=True)
+        )
+        self._grid = np.ix_(self._rows, self._columns)
+        self._needed = ~_clear_of(picture.hole, side)[self._grid]
+        # The planes whose means over a patch are its traits.
+        traits = list(BRIGHTNESS * picture.planes)
+        for rough in picture.roughness:
+            team.check()
+            expected = spread(mean_among(rough, usable, 5), usable)
+            traits.append(ROUGHNESS * np.where(usable, rough, expected))
+        self._traits = with_slack(np.stack(traits))
+        team.check()
+        self._supply = Supply(
+            with_slack(picture.planes),
+            allowed,
+            np.flatnonzero(allowed),
+            np.stack([_means(plane, side) for plane in traits]),
+            np.zeros(np.array(allowed.shape) // REPEAT_CELL + 1, np.float32),
+            REPEAT_CELL,
+            DISTANCE_TOLL / radius,
+        )
+        team.check()
+        self._depth = ndimage.distance_transform_cdt(picture.wide).astype(np.float32)
+        fading = RIM_TRUST * np.exp(self._depth / (-TRUST_DEPTH * zoom)) + LEAST_TRUST
+        self._trust = np.where(usable, 1, fading)
+
+    def solve(self, coarser: Collage | None, random: np.random.Generator) -> Collage:
+        """Return the collage, starting from that of the scale before, if any."""
+        supply, effort, (box, hole) = self._supply, self._effort, self._hole
+        collage, planes = self._start(coarser), supply.planes.copy()
+        depth = self._depth[box]
+        traits = np.stack([trait[self._grid] for trait in supply.traits])
+        inward = INWARD_ROUNDS if coarser is None else 0
+        if coarser is not None:
+            traits = self._wanted_traits(collage, LATER_FREEDOM)
+        for number in range(effort.rounds):
+            self._team.check()
+            if number <= inward:
+                front = depth.max() * number / inward if number < inward else np.inf
+                trust = np.where(self._depth > front, LEAST_TRUST, self._trust)
+                say = _means(trust, effort.side)[self._grid] ** TRUST_POWER
+            if number or coarser is not None:
+                drawn = collage.draw(supply.planes, box)
+                np.copyto(planes[:, *box], drawn, where=hole & (depth <= front))
+                self._count_repeats(collage)
+            if number and coarser is None:
+                traits = self._wanted_traits(collage, FIRST_FREEDOM)
+            demand = Demand(planes, trust, traits, self._needed)
+            seed, share = int(random.integers(2**62)), self._team.share
+            costs = improve(collage, supply, demand, effort.tries, seed, share)
+            weights = self._needed * say / np.maximum(costs, _PERFECT)
+            collage = replace(collage, weights=weights)
+        return collage
+
+    def _start(self, coarser: Collage | None) -> Collage:
+        side, rows, columns = self._effort.side, self._rows, self._columns
+        weights = self._needed.astype(np.float32)
+        shifts = np.zeros((*weights.shape, 2), np.intp)
+        if coarser is not None:
+            nearest = np.ix_(
+                _nearest(2 * coarser.rows + coarser.side, rows + side / 2),
+                _nearest(2 * coarser.columns + coarser.side, columns + side / 2),
+            )
+            corners = np.stack(np.broadcast_arrays(*self._grid), -1)
+            last = np.array(self._supply.allowed.shape) - 1
+            shifts = (corners + 2 * coarser.shifts[nearest]).clip(0, last) - corners
+            weights *= coarser.weights[nearest]
+        return Collage(side, rows, columns, shifts, weights)
+
+    def _wanted_traits(self, collage: Collage, freedom: tuple[float, float]) -> Floats:
+        """Return the traits that were expected, moved some way to the collage's."""
+        (box, hole), wanted = self._hole, []
+        for number, plane in enumerate(self._traits):
+            self._team.check()
+            share = freedom[number >= len(self._supply.planes)]
+            moved = plane.copy()
+            moved[box] += (
+                share * hole * (collage.draw(plane[None], box)[0] - plane[box])
+            )
+            wanted.append(_means(moved, self._effort.side)[self._grid])
+        return np.stack(wanted)
+
+    def _count_repeats(self, collage: Collage) -> None:
+        tolls, needed = self._supply.tolls, self._needed
+        rows, columns = (at[needed] // REPEAT_CELL for at in collage.sources())
+        uses = np.bincount(rows * tolls.shape[1] + columns, minlength=tolls.size)
+        fair = max(
+            (REPEAT_CELL / self._effort.step) ** 2,
+            needed.sum() * REPEAT_CELL**2 / len(self._supply.listed),
+        )
+        tolls[:] = REPEAT_TOLL * np.maximum(uses.reshape(tolls.shape) / fair - 1, 0)
+
+
+def _components(planes: Floats, usable: Mask) -> Floats:
+    """Return the strongest mixtures of the channels, the very strongest first."""
+    if len(planes) == 1 or usable[::4, ::4].sum() < 2:
+        return planes[:COMPONENTS]
+    axes = principal_axes(np.cov(planes[:, ::4, ::4][:, usable[::4, ::4]]))
+    assert axes is not None
+    return mix(axes[::-1][:COMPONENTS] / math.sqrt(len(planes)), planes)
+
+
+def _roughness(planes: Floats) -> Floats:
+    squares = np.zeros((2, *planes.shape[1:]), np.float32)
+    squares[0, 1:-1] = np.square(planes[:, 2:] - planes[:, :-2]).sum(0)
+    squares[1, :, 1:-1] = np.square(planes[..., 2:] - planes[..., :-2]).sum(0)
+    return np.sqrt(squares) / 2
+
+
+def _halve(planes: Floats | Mask) -> Floats:
+    """Return the means of squares of four pixels; an odd last line counts twice."""
+    odd = [(0, 0)] * (planes.ndim - 2) + [(0, n % 2) for n in planes.shape[-2:]]
+    even = np.pad(planes.astype(np.float32, copy=False), odd, "edge")
+    rows = even[..., ::2, :] + even[..., 1::2, :]
+    return np.asarray((rows[..., ::2] + rows[..., 1::2]) / 4)
+
+
+def _clear_of(pixels: Mask, side: int) -> Mask:
+    """Return which patches hold none of some pixels, at their corners."""
+    reached = 1
+    while reached < side:
+        step = min(reached, side - reached)
+        pixels = pixels[:-step] | pixels[step:]
+        pixels = pixels[:, :-step] | pixels[:, step:]
+        reached += step
+    return ~pixels
+
+
+def _means(plane: Floats, side: int) -> Floats:
+    """Return the mean of each patch that fits in a plane, at its corner."""
+    inside = slice(side // 2, 1 - side // 2)
+    return np.asarray(ndimage.uniform_filter(plane, side)[inside, inside])
+
+
+def _corners(span: slice, length: int, effort: Effort) -> Indices:
+    """Return where the patches begin that overlap a span."""
+    corners = np.arange(span.start - effort.side + effort.step, span.stop, effort.step)
+    return np.unique(corners.clip(0, length - effort.side))
+
+
+def _nearest(ordered: Indices, values: Floats) -> Indices:
+    return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)

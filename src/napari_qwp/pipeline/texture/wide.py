@@ -1,0 +1,109 @@
+"""Which missing pixels belong to wide holes, and how far such a hole reaches."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_qwp.base.boxes import Box, box_shape, overlap, widen, within
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.solver.holes import erode, hole_radius
+from napari_qwp.solver.smooth import smooth_fill
+
+# Under this radius, the packets leave no smudge.
+MIN_RADIUS = 7
+# A wide hole owns the missing pixels so many steps from its core, corners included.
+_REACH = MIN_RADIUS + 4
+# Sources lie within so many radii of a hole, but within these limits.
+MARGIN_RADII, MIN_MARGIN, MAX_MARGIN = 4, 48, 256
+# A hole whose box is larger is not taken whole, to bound the memory and each step.
+MAX_PIXELS = 2**21
+# A fill with this share of the detail around it has been recovered from other planes.
+RECOVERED = 0.5
+# That detail lies between these blurs, above most noise, and is averaged over a window.
+_BLURS, _WINDOW = (1.0, 3.0), 17
+
+
+class Hole(NamedTuple):
+    """Pixels to be textured, as a mask over the least box that holds them."""
+
+    box: Box
+    pixels: Mask
+
+    @classmethod
+    def of(cls, pixels: Mask, box: Box) -> "Hole":
+        """Trim a mask that covers a box."""
+        (part,) = ndimage.find_objects(pixels.view(np.uint8))
+        corner = tuple(slice(-side.start, None) for side in box)
+        return cls(within(part, corner), pixels[part])
+
+    def over(self, box: Box) -> Mask:
+        """Return the hole as a mask over another box."""
+        pixels, part = np.zeros(box_shape(box), bool), overlap(box, self.box)
+        if min(box_shape(part)) > 0:
+            pixels[within(part, box)] = self.pixels[within(part, self.box)]
+        return pixels
+
+    def radius(self) -> int:
+        """Return the radius, up to that at which the margin stops growing."""
+        padded = np.pad(self.pixels, 1)
+        return hole_radius(padded, np.s_[:, :], MAX_MARGIN // MARGIN_RADII)
+
+    def window(self, plane: Box) -> Box:
+        """Return the box that the hole's patches may come from."""
+        margin = max(MARGIN_RADII * self.radius(), MIN_MARGIN)
+        return overlap(widen(self.box, margin), plane)
+
+
+def wide_pixels(missing: Mask) -> Mask:
+    """Return the wide holes, without the scratches that run into them."""
+    wide = missing
+    for step in range(MIN_RADIUS - 1):
+        wide = erode(wide, diagonally=step % 2 == 1)
+    for step in range(_REACH if wide.any() else 0):
+        wide = missing & ~erode(~wide, diagonally=step % 2 == 1)
+    return wide
+
+
+def whole_hole(part: Hole, read: Callable[[Box], Mask], plane: Box) -> Hole | None:
+    """Follow a hole across a plane. Return None if it is not there, or is too large."""
+    box = overlap(widen(part.box, 4 * _REACH), plane)
+    while True:
+        labels = ndimage.label(wide_pixels(read(box)))[0]
+        counts = np.bincount(labels[part.over(box)])[1:]
+        if not counts.any():
+            return None
+        hole = Hole.of(labels == counts.argmax() + 1, box)
+        if math.prod(box_shape(hole.box)) > MAX_PIXELS:
+            return None
+        # Near the edge of what was read, a hole may look wider than it is.
+        needed = overlap(widen(hole.box, 2 * _REACH), plane)
+        if overlap(needed, box) == needed:
+            return hole
+        box = overlap(widen((*map(_span, hole.box, part.box),), MAX_MARGIN), plane)
+
+
+def _span(first: slice, second: slice) -> slice:
+    return slice(min(first.start, second.start), max(first.stop, second.stop))
+
+
+def recovered(planes: Floats, missing: Mask) -> Mask:
+    """Return where filled planes have about as much detail as around their holes."""
+    finer, coarser = (ndimage.gaussian_filter(planes, b, axes=(1, 2)) for b in _BLURS)
+    detail = abs(finer - coarser).sum(0)
+    inside, outside = (mean_among(detail, m, _WINDOW) for m in (missing, ~missing))
+    return np.asarray(inside > RECOVERED * spread(outside, ~missing))
+
+
+def mean_among(plane: Floats, among: Mask, side: int) -> Floats:
+    """Return the mean of some pixels in a window around each pixel."""
+    counts = ndimage.uniform_filter(among.astype(np.float32), side)
+    sums = ndimage.uniform_filter(plane * among, side)
+    return np.asarray(sums / np.maximum(counts, 0.5 / side**2))
+
+
+def spread(plane: Floats, known: Mask) -> Floats:
+    """Carry a measure across holes, roughly and without overshooting."""
+    return smooth_fill(plane, known, tension=4.0, steps=6)
