@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ from napari_qwp.pipeline.planes.scene import Member, is_noisy, plane_sigma
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.pipeline.regions.plan import Region, plan_regions
 from napari_qwp.pipeline.stack.groups import slice_groups
+from napari_qwp.pipeline.texture.step import Texture
 from napari_qwp.pipeline.window.steps import Patch, fill_region
 from napari_qwp.settings import Settings
 
@@ -38,6 +39,8 @@ class Chunk:
     wanted: Box
     # Given the part that a chunk holds of a plane, returns the whole plane.
     whole_plane: Callable[[Source], Source] = lambda source: source
+    # The same, given only the index of a plane that the chunk does not hold.
+    other_plane: Callable[[Source], Source] = lambda source: source
 
     @classmethod
     def everything(cls, shape: tuple[int, ...]) -> "Chunk":
@@ -113,13 +116,31 @@ class _Run:
                     for position in positions
                     for channel in range(channels)
                 ]
-                yield from self._scene_tasks(scene, len(group))
+                yield from self._scene_tasks(scene, len(group), self._texture(outer))
 
-    def _source(self, place: tuple[int, ...]) -> Source:
+    def _texture(self, outer: tuple[int, ...]) -> Texture | None:
+        if not self._settings.texture:
+            return None
+        stack, chunk = self._axes.stack, self._chunk
+        first = 0 if stack is None else chunk.held[stack].start
+
+        def plane(number: int, channel: int) -> Source:
+            source = self._source((*outer, max(number - first, 0), channel))
+            if number >= first:
+                return chunk.whole_plane(source)
+            index = self._index((*outer, number - first, channel))
+            return chunk.other_plane(replace(source, index=index))
+
+        return Texture(self._settings.seed, self._team, plane, first)
+
+    def _index(self, place: tuple[int, ...]) -> tuple[int, ...]:
         axes = self._axes
         roles = zip((*axes.outer, axes.stack, axes.channel), place, strict=True)
         along = {a: i + self._chunk.held[a].start for a, i in roles if a is not None}
-        index = tuple(along[axis] for axis in sorted(along))
+        return tuple(along[axis] for axis in sorted(along))
+
+    def _source(self, place: tuple[int, ...]) -> Source:
+        index = self._index(place)
         values, mask = self._images[place], self._masks[place]
         return Source(values, mask, self._extent, self._settings.grow, index)
 
@@ -139,7 +160,7 @@ class _Run:
         return Member(source, guide, place[-2], place[-1], sigma, target)
 
     def _scene_tasks(
-        self, scene: list[Member], slices: int
+        self, scene: list[Member], slices: int, texture: Texture | None
     ) -> Iterator[Callable[[], _Filled]]:
         filled = [member.source for member in scene if member.target is not None]
         if not filled:
@@ -167,18 +188,23 @@ class _Run:
         if not regions:
             self._meter.part(slices)(1)
         for region, area in zip(regions, areas, strict=True):
-            yield partial(
-                self._fill, scene, region, self._meter.part(slices * area / total)
-            )
+            advance = self._meter.part(slices * area / total)
+            yield partial(self._fill, scene, region, advance, texture)
 
     def _fill(
-        self, scene: list[Member], region: Region, advance: Callable[[float], None]
+        self,
+        scene: list[Member],
+        region: Region,
+        advance: Callable[[float], None],
+        texture: Texture | None,
     ) -> _Filled:
         def report(share: float) -> None:
             self._team.check()
             advance(share)
 
-        patches = fill_region(scene, region.box, self._settings, self._team, report)
+        patches = fill_region(
+            scene, region, self._settings, self._team, report, texture
+        )
         report(1)
         return region, patches
 

@@ -51,7 +51,7 @@ def fill_lazily(
         chunks,
         halos,
         _WholePlanes(image, marked, axes)
-        if any(halos[a] for a in axes.plane)
+        if any(halos[a] for a in axes.plane) or (settings.texture and any(halos))
         else None,
         cancel,
     )
@@ -138,6 +138,11 @@ class _WholePlanes:
     def __init__(self, image: da.Array, mask: da.Array, axes: Axes) -> None:
         self._arrays, self._axes = (image, mask), axes
 
+    def are_cut(self, held: Box) -> bool:
+        """Tell whether a block holds only a part of each plane."""
+        everything = whole(self._arrays[0].shape)
+        return any(held[axis] != everything[axis] for axis in self._axes.plane)
+
     def __call__(self, part: Source) -> Source:
         planes = []
         for array in self._arrays:
@@ -179,7 +184,9 @@ class _BlockFiller:
         )
         chunk = Chunk(shape, held, wanted)
         if self._whole_planes is not None:
-            chunk = replace(chunk, whole_plane=self._whole_planes)
+            chunk = replace(chunk, other_plane=self._whole_planes)
+            if self._whole_planes.are_cut(held):
+                chunk = replace(chunk, whole_plane=self._whole_planes)
         if np.ma.is_masked(image):
             raise TypeError(
                 "the dask array's chunks are masked arrays, but its meta does not say "

@@ -12,6 +12,8 @@ from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.planes.intensity import to_dtype
 from napari_qwp.pipeline.planes.scene import Member, Piece
 from napari_qwp.pipeline.regions.frame import CONTEXT, MIRROR, REACH, Frame
+from napari_qwp.pipeline.regions.plan import Region
+from napari_qwp.pipeline.texture.step import Texture
 from napari_qwp.pipeline.window.grain import add_grain
 from napari_qwp.pipeline.window.solving import Estimator
 from napari_qwp.settings import Settings
@@ -29,12 +31,14 @@ Patch = tuple[NDArray[Any], Mask]
 
 def fill_region(
     scene: Sequence[Member],
-    box: Box,
+    region: Region,
     settings: Settings,
     team: Team,
     report: Callable[[float], object],
+    texture: Texture | None,
 ) -> list[tuple[Member, Patch]]:
-    """Return a patch over a box for each plane of a scene that changes there."""
+    """Return a patch over a region for each plane of a scene that changes there."""
+    box = region.box
     survey = overlap(widen(box, REACH), scene[0].source.extent)
     inside, pieces, changing = within(box, survey), [], []
     for index, member in enumerate(scene):
@@ -52,10 +56,13 @@ def fill_region(
     solver = Solver(settings, damage, within(box, frame.outer), team.share)
     estimator = Estimator(frame, solver, team.check, report)
     estimates = estimator.estimate(pieces, set(changing))
+    fills = {index: estimates[index].values for index in changing}
+    if texture is not None:
+        fills = texture.add(pieces, fills, frame.inner, region)
     patches = []
     for index in changing:
         team.check()
-        piece, (estimate, kin) = pieces[index], estimates[index]
+        piece, estimate, kin = pieces[index], fills[index], estimates[index].kin
         if settings.grain:
             # Channels of one picture share their grain, or it would be coloured.
             key = settings.seed, *kin.source.index
