@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> int:
         console = stack.enter_context(closing(Console(len(items))))
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda text, *_, **__: console.remark("warning", text)
-        for warning in idle_flags(arguments, told.settings):
+        for warning in idle_flags(arguments, told):
             console.remark("warning", warning)
         for note in notes:
             console.remark("note", note)

@@ -96,6 +96,8 @@ class Filler:
         except (Unsupported, ImportError) as error:
             raise FileProblem(item.output, str(error)) from error
         axes = AxisOrder(picture, settings)
+        if settings.stack_axis is not None and picture.shape[settings.stack_axis] == 1:
+            self._note(image, "--stack-axis has no effect: there is only one slice")
         mask = file and self._laid_over(file, image, picture, axes)
         with nullcontext() if fits_loaded(picture.pixels.nbytes) else self._streaming:
             self._write(item, picture, axes, mask, writer, record)

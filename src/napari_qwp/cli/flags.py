@@ -136,10 +136,12 @@ def refuse_repeats(arguments: Namespace) -> None:
             )
 
 
-def idle_flags(arguments: Namespace, settings: Settings) -> list[str]:
+def idle_flags(arguments: Namespace, told: Instructions) -> list[str]:
     """Return a warning for each flag that the other flags leave without effect."""
+    settings = told.settings
     needs = {
         "seed": ("--grain or --texture", settings.grain or settings.texture),
+        "grow": ("--mask or a --find flag", arguments.mask or told.searches),
         "mu": ("--method m2", settings.method == "m2"),
     }
     return [

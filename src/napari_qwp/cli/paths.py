@@ -10,7 +10,9 @@ from pathlib import Path
 from napari_qwp.files.errors import FileProblem
 from napari_qwp.files.formats import WRITERS, is_folder, output_suffix, split_name
 
-MASK_ENDINGS = ("", "_mask", "-mask", ".mask")
+MASK_ENDINGS = ("", "_mask", "-mask", ".mask", "_roiset")
+# ImageJ's outlines are masks, and no images.
+OUTLINE_SUFFIXES = (".roi", ".zip")
 MAX_LISTED = 12
 
 
@@ -52,7 +54,9 @@ def pair_files(
             items.append(BatchItem(image, None, out, problem))
     used = [*paths, *filter(None, (item.mask for item in items)), Path(output)]
     given = [Path(text) for text in (*images, *filter(None, [mask]))]
-    return items, _left_over(given if batch else [], used)
+    named = [path for path in map(Path, images) if masks.includes(path) and batch]
+    notes = [f"{path}: it is a mask, so it is not filled" for path in named]
+    return items, notes + _left_over(given if batch else [], used)
 
 
 def _left_over(given: list[Path], used: list[Path]) -> list[str]:
@@ -75,11 +79,12 @@ def _left_over(given: list[Path], used: list[Path]) -> list[str]:
     return notes
 
 
-def _images_in(folder: Path) -> list[Path]:
+def _images_in(folder: Path, also: tuple[str, ...] = ()) -> list[Path]:
     return sorted(
         path
         for path in folder.iterdir()
-        if split_name(path)[1] and not path.name.startswith(".")
+        if (split_name(path)[1] or path.suffix.lower() in also)
+        and not path.name.startswith(".")
     )
 
 
@@ -90,7 +95,9 @@ class _Masks:
         if path is not None and not path.exists():
             raise FileProblem(path, "no such mask file or folder")
         self._folder = path if path is not None and is_folder(path) else None
-        self.all = _images_in(self._folder) if self._folder else [path] if path else []
+        self.all = [path] if path else []
+        if self._folder is not None:
+            self.all = _images_in(self._folder, OUTLINE_SUFFIXES)
         self._by_stem: dict[str, list[Path]] = {}
         for mask in self.all:
             self._by_stem.setdefault(split_name(mask)[0].casefold(), []).append(mask)

@@ -23,6 +23,21 @@ class Unsupported(ValueError):
     """A file is sound, or seems so, but cannot be handled. The message says why."""
 
 
+class SeveralImages(Unsupported):
+    """None of a file's images was chosen. `shapes` describes each."""
+
+    def __init__(self, shapes: Sequence[str]) -> None:
+        super().__init__(shapes)
+        self.shapes = shapes
+
+    def __str__(self) -> str:
+        listed = ", ".join(f"{n} ({shape})" for n, shape in enumerate(self.shapes[:8]))
+        return (
+            f"it holds {len(self.shapes)} separate images; choose with --series from "
+            f"{listed}{', …' * (len(self.shapes) > 8)}"
+        )
+
+
 def check_only_series(series: int | None) -> None:
     """Refuse to take the only image of a file for another."""
     if series:
@@ -36,11 +51,7 @@ def choose_series(shapes: Sequence[str], series: int | None) -> int:
         return 0
     if series is not None and series < len(shapes):
         return series
-    listed = ", ".join(f"{n} ({shape})" for n, shape in enumerate(shapes[:8]))
-    raise Unsupported(
-        f"it holds {len(shapes)} separate images; choose with --series from "
-        f"{listed}{', …' * (len(shapes) > 8)}"
-    )
+    raise SeveralImages(shapes)
 
 
 @contextmanager

@@ -160,7 +160,9 @@ def test_a_collection_points_to_its_images(bench):
     write_image("in.zarr/0", bench.pixels(2, 1), "0.5")
     assert "its only member, 0, is used" in bench.ok("in.zarr", "only.zarr").err
     write_image("in.zarr/1", pixels := bench.pixels(2, 2), "0.5")
-    assert f"such as {Path('in.zarr/0')}" in bench.refused("in.zarr", "out.zarr")
+    assert f"--series from 0 ({Path('in.zarr/0')})" in bench.refused(
+        "in.zarr", "out.zarr"
+    )
     bench.ok("in.zarr", "out.zarr", "--series", 1)
     assert zarr.open_group("out.zarr")["s0"].shape == pixels.shape
 

@@ -44,6 +44,7 @@ _KEPT = {
     b"cICP": "colour space (cICP)",
     b"gAMA": "gamma",
     b"sRGB": "sRGB mark",
+    b"pCAL": "calibration of its values (pCAL)",
 }
 _XMP_KEY = b"XML:com.adobe.xmp"
 # ImageMagick's copies of other formats' blocks, with their thumbnails and orientation.
@@ -86,7 +87,7 @@ def read(path: Path, series: int | None) -> Picture:
     dtype = bool if bilevel else np.uint16 if depth == 16 else np.uint8
     shape += (samples,) if samples > 1 else ()
     pixels = plane.lazily(partial(_decode, key=key), path, shape, dtype)
-    texts = {c[1].partition(b"\0")[0]: c for c in chunks if c[0] in (*_TEXT, b"iCCP")}
+    texts = {c[1].partition(b"\0")[0]: c for c in chunks if c[0] in _TEXT}
     fields = [texts.get(word) for word in (_XMP_KEY, RECORD_KEY.encode())]
     fields.append(next((c for c in chunks if c[0] == b"iCCP"), None))
     xmp, record, icc = values = [chunk and _content(*chunk) for chunk in fields]

@@ -29,7 +29,8 @@ def chosen_image(tiff: TiffFile, path: Path, series: int | None) -> OmeImage | N
 
     Returns None if the file's XML is of no use in finding its pixels.
     """
-    root, holder = _document(tiff.ome_metadata), path
+    # As tifffile does, look for the other files beside the target of a link.
+    root, holder = _document(tiff.ome_metadata), (path := path.resolve())
     if root is not None and (pointer := root.find("{*}BinaryOnly")) is not None:
         holder = path.parent / pointer.get("MetadataFile", "")
         root = _document(_xml_in(holder)) if holder.is_file() else None
@@ -98,11 +99,9 @@ def _places(root: Element, path: Path, holder: Path) -> dict[str | None, Path]:
     # By its name if that is listed; a file that was renamed has only its UUID.
     own = next((uuid for uuid, file in places.items() if file == path), None)
     if own is None and holder == path:
-        own = (
-            next(iter(places))
-            if len(places) == 1 and "UUID" not in root.attrib
-            else root.get("UUID")
-        )
+        own = root.get("UUID")
+        if len(places) == 1 and not (own and any(map(Path.exists, places.values()))):
+            (own,) = places
     root.set("UUID", own or "urn:uuid:unlisted")
     return places | {own: path}
 

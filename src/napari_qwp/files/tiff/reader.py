@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -37,14 +38,17 @@ SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY)
 _ALPHA_KINDS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
+# Sorting pages into images takes time that grows with the square of their number.
+MAX_SORTED_PAGES = 1000
 _OME_XML = "the rest of its OME-XML"
 # tifffile logs these, and goes on with the planes that it could find.
 _LOST_PIXELS = re.compile(
-    r"corrupted tag list|invalid (page )?offset|(invalid )?shaped series"
+    r"corrupted tag list|invalid (page )?offset|shaped series"
     r"|ImageJ series metadata|MMStack is missing|LSM file incompletely"
     r"|OME series (is missing|contains index)"
 )
-_STALE_SHAPE = "does not match page shape"
+# Another program has cropped or added pages, and left the description as it was.
+_STALE_SHAPE = re.compile("does not match page shape|invalid shaped series metadata")
 _LOST_TAG = re.compile(r"TiffTag (\d+) .*(invalid|could not read)")
 
 
@@ -52,38 +56,55 @@ def read(path: Path, series: int | None = None) -> Picture:
     """Open a TIFF file's only image, or the one with this number."""
     with ExitStack() as stack:
         complaints = stack.enter_context(_listening())
-        tiff = stack.enter_context(TiffFile(path))
-        if not tiff.pages:
-            raise ValueError("it holds no page")
-        check_size(tiff.pages.first.shape, 1)
-        if not series:
-            _check_coding(tiff.pages.first)
-        ome, notes = None, []
-        if tiff.is_ome and not (tiff.is_shaped or tiff.is_mmstack):
-            if ome := chosen_image(tiff, path, series):
-                tiff, series = stack.enter_context(TiffFile(path, omexml=ome.xml)), None
-            else:
-                notes = ["its OME-XML is unreadable, or its companion file is missing"]
-        appended = _was_appended_to(tiff) and series is None
-        if appended or (tiff.is_shaped and any(_STALE_SHAPE in c for c in complaints)):
-            complaints.clear()
-            tiff = stack.enter_context(TiffFile(path, is_shaped=False))
-        chosen = _choose(list(tiff.series), series)
+        tiff, ome = _open(path, series, stack, complaints)
+        chosen = _choose(list(tiff.series), None if ome else series)
+        # Its first page may lie in another file of the set, which tifffile has closed.
+        (first_file := chosen.keyframe.parent.filehandle).open()
+        stack.callback(first_file.close)
         for complaint in complaints:
             if _LOST_PIXELS.match(cause := re.sub(r"<tifffile[^>]*> ?", "", complaint)):
                 raise ValueError(cause.partition(", raised")[0])
-        if any("missing files" in complaint for complaint in complaints):
-            notes.append(
-                "planes or files of its acquisition are missing; the rest is read"
-            )
-        lost = (
+        lost = [
             f"unreadable tag {m[1]}" for m in map(_LOST_TAG.search, complaints) if m
-        )
-        picture = _picture(chosen).holding(*lost)
-        picture = _described(
-            replace(picture, notes=(*notes, *picture.notes)), chosen, ome
-        )
+        ]
+        picture = _described(_picture(chosen).holding(*lost), chosen, ome)
+        if any("missing files" in complaint for complaint in complaints):
+            picture = picture.noting(
+                "part of its acquisition is missing; the rest is read"
+            )
+        if tiff.is_ome and chosen.kind not in ("ome", "mmstack"):
+            note = "its OME-XML fits no page, or its companion file is missing"
+            picture = picture.noting(note)
         return _with_other_pages(picture, tiff, chosen)
+
+
+def _open(
+    path: Path, series: int | None, stack: ExitStack, complaints: list[str]
+) -> tuple[TiffFile, OmeImage | None]:
+    """Open a file, and again with other flags where tifffile would misread it."""
+
+    def opened(**flags: Any) -> TiffFile:
+        complaints.clear()
+        return stack.enter_context(TiffFile(path, **flags))
+
+    tiff = opened()
+    # Its shortcut for ScanImage's files, needed only past 2 GiB, can drop a frame.
+    if tiff.is_scanimage and not tiff.is_bigtiff and tiff.filehandle.size < 2**31:
+        tiff = opened(is_scanimage=False)
+    if not tiff.pages:
+        raise ValueError("it holds no page")
+    check_size(tiff.pages.first.shape, 1)
+    if not series:
+        _check_coding(tiff.pages.first)
+    if tiff.is_ome and not (tiff.is_shaped or tiff.is_mmstack):
+        if ome := chosen_image(tiff, path, series):
+            return opened(omexml=ome.xml), ome
+    elif not tiff.is_imagej and len(tiff.pages) <= MAX_SORTED_PAGES:
+        tiff.is_uniform = False  # It would judge by three pages.
+    appended = _was_appended_to(tiff) and series is None
+    if appended or (tiff.is_shaped and any(map(_STALE_SHAPE.search, complaints))):
+        return opened(is_shaped=False), None
+    return tiff, None
 
 
 def with_validity(picture: Picture, mask: da.Array) -> Picture:
@@ -179,7 +200,8 @@ def _described(
     """Return the picture with what its description says."""
     page, details, before = series.keyframe, picture.native, len(picture.contents)
     tiff = page.parent
-    others = [] if series.kind in _OPEN_KINDS else [f"its {series.kind} header"]
+    vendor = "ScanImage" if page.is_scanimage and not page.is_shaped else series.kind
+    others = [] if vendor in _OPEN_KINDS else [f"its {vendor} header"]
     ours = "", page.shaped_description, page.imagej_description
     texts = [
         t
@@ -217,7 +239,7 @@ def _described(
             description = ""
         details = replace(details, shaped=shaped, description=description)
     if (
-        series.kind not in _OPEN_KINDS
+        vendor not in _OPEN_KINDS
         and details.tags.pop("tag Software", None)
         and details.shaped is not None
     ):
@@ -242,6 +264,9 @@ def _with_other_pages(
                 "thumbnail" if one.keyframe.is_reduced else "its other images"
             )
     with suppress(ValueError, IndexError):  # These pages are not needed.
+        planes = sum(level.size // level.keyframe.size for level in series.levels)
+        if not others and len(tiff.pages) > planes:
+            picture = picture.holding("its other images")
         if series.kind in _OPEN_KINDS and (size := tags.trailing_bytes(series)):
             picture = picture.holding(f"{size:,} bytes of trailing data")
     return picture

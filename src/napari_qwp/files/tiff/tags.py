@@ -95,7 +95,7 @@ _GDAL_METADATA = 42112
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
 _OWN_SOFTWARE = ("tifffile.py", "napari-qwp")
 # Pages that differ in these cannot be decoded or shown alike.
-_MUST_AGREE = {256, 257, 258, 259, 262, 274, 317, 320}
+_MUST_AGREE = {258, 259, 262, 274, 317, 320}
 _NAMES = {34665: "camera data (EXIF)", 34853: "GPS position", 33723: "IPTC"}
 # Reading the tags of every page of a long series would take longer than filling it.
 MAX_COMPARED_PAGES = 64
@@ -167,13 +167,14 @@ def of_later_pages(series: TiffPageSeries) -> Iterator[str]:
     tiff = first.parent
     known = {(tag.code, stored(tag)) for tag in first.tags if tag.code not in _LAYOUT}
     # tifffile lists only the first page of a series that is stored in one piece.
-    pages: Any = tiff.pages if len(series) == len(tiff.series) == 1 else series
+    whole = series.kind in ("shaped", "imagej") and len(series) == len(tiff.series) == 1
+    pages: Any = tiff.pages if whole else series
     chosen = np.linspace(0, len(pages) - 1, min(len(pages), MAX_COMPARED_PAGES))
     for frame in (pages[int(number)] for number in chosen):
         if frame is None or frame.parent is not tiff or not frame.offset:
             continue
         page = _page_at(tiff, frame.offset)
-        for tag in () if page.is_reduced else page.tags:
+        for tag in page.tags if page.shape == first.shape else ():
             usual = first.tags.valueof(tag.code, 1)
             if tag.code in _MUST_AGREE and not np.array_equal(tag.value, usual):
                 raise Unsupported(
@@ -202,9 +203,12 @@ def trailing_bytes(series: TiffPageSeries) -> int:
         ends += [tag.valueoffset + tag.valuebytecount for tag in page.tags]
         ends += map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
     file.seek(end := min(max(ends), file.size))
-    return (file.size - end) * any(file.read(2**16))
+    tail = file.read(2**16)
+    for tag in tiff.pages.first.tags:  # tifffile leaves spare copies of some values.
+        tail = tail.replace(stored(tag), b"") if tag.valuebytecount >= 8 else tail
+    return (file.size - end) * any(tail)
 
 
 def _page_at(tiff: TiffFile, offset: int) -> TiffPage:
     tiff.filehandle.seek(offset)
-    return TiffPage(tiff, index=0)
+    return TiffPage(tiff, index=1)  # As a later page, it gets LSM's corrections.

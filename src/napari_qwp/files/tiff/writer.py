@@ -120,7 +120,8 @@ def encode(
                 subfiletype=FILETYPE.MASK,
                 compression=COMPRESSION.ADOBE_DEFLATE,
                 software=False,
-                metadata=None,
+                # tifffile expects its description on every image, or on none.
+                metadata=options["metadata"] and {},
             )
 
 

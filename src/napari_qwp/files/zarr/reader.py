@@ -13,7 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from napari_qwp.files.errors import Unsupported, check_only_series, reading
+from napari_qwp.files.errors import (
+    SeveralImages,
+    Unsupported,
+    check_only_series,
+    reading,
+)
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import MAX_LOADED_BYTES, in_blocks
 from napari_qwp.files.picture import Picture, parse_record
@@ -117,6 +122,8 @@ def read(path: Path, series: int | None = None) -> Picture:
     if len(members) == 1 and series is None:
         picture = read(path / members[0]).holding(_GROUP)
         return picture.noting(f"its only member, {members[0]}, is used")
+    if len(members) > 1 and set(members) == set(map(str, range(len(members)))):
+        raise SeveralImages([str(path / str(n)) for n in range(len(members))])
     inside = f"; name one inside it, such as {path / members[0]}" if members else ""
     raise Unsupported(f"it is a zarr group and not an image{inside}")
 
@@ -149,6 +156,8 @@ def _picture(
     finest = next(iter(details.arrays.values()))
     if len(axes) != finest.ndim:
         raise ValueError(f"it names {len(axes)} axes for the shape {finest.shape}")
+    if finest.dtype.kind not in "buif":
+        raise Unsupported(f"its pixels are {finest.dtype}, not real numbers")
     attributes = {**finest.attrs, **details.attributes}
     contents = [f"attribute {key!r}" for key in attributes if key not in _READ]
     contents += [
@@ -197,7 +206,7 @@ def _no_data(attributes: dict[str, Any], plain: Any) -> float | None:
             return float(np.frombuffer(base64.b64decode(value), "<f8").item())
     # As GDAL and xarray take it; but 0 is only a default, and 255 a white background.
     fill = plain is not None and plain.dtype.itemsize > 1 and plain.fill_value
-    return float(np.real(fill)) if fill and plain.dtype.kind in "iuf" else None
+    return float(fill) if fill else None
 
 
 def _with_members(picture: Picture, group: Any) -> Picture:
