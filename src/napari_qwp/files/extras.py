@@ -4,8 +4,12 @@ from importlib import import_module
 from typing import Any
 
 _EXTRA_OF = {
+    "czifile": "microscopes",
     "distributed": "cluster",
     "imagecodecs": "codecs",
+    "liffile": "microscopes",
+    "nd2": "microscopes",
+    "roifile": "microscopes",
     "yaozarrs": "zarr",
     "zarr": "zarr",
 }

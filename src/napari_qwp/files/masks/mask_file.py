@@ -12,6 +12,7 @@ from napari_qwp.files import formats
 from napari_qwp.files.errors import FileProblem, reading
 from napari_qwp.files.limits import fits_loaded, spell_shape
 from napari_qwp.files.masks.marks import marks_of
+from napari_qwp.files.masks.outlines import Outlines, holds_outlines, read_outlines
 from napari_qwp.files.picture import UNNAMED, Picture
 
 # Examining a mask takes several times its size, which a stack of them soon outgrows.
@@ -77,7 +78,7 @@ class MaskFile:
 
 def read_mask(
     path: Path, *, invert: bool = False, as_stored: bool = False, erased: bool = False
-) -> MaskFile:
+) -> MaskFile | Outlines:
     """Read which pixels a mask file marks; with `erased`, it is the image itself.
 
     Raises
@@ -85,6 +86,8 @@ def read_mask(
     FileProblem
         If the file cannot be read, or is no mask.
     """
+    if holds_outlines(path):
+        return read_outlines(path, invert=invert)
     picture = formats.read(path, as_stored=as_stored)
     if picture.palette is not None and formats.from_imagej(picture):
         if picture.palette[0].all():

@@ -1,0 +1,110 @@
+"""From the axes along which a microscope scanned to those of a picture."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from napari_qwp.files.errors import Unsupported
+from napari_qwp.files.limits import spell_shape
+from napari_qwp.files.picture import Picture
+
+# The axes of OME beside the plane. Each can be subdivided by one further axis.
+_MAIN_AXES = "TZC"
+
+
+@dataclass(frozen=True)
+class ScanDetails:
+    """What the microscope called each axis whose letter in the picture is another."""
+
+    scanned_as: Mapping[str, str]
+
+
+def spell_series(name: str | None, sizes: Iterable[int]) -> str:
+    """Describe one of a file's images, for a list to choose from."""
+    shape = spell_shape([size for size in sizes if size > 1])
+    return ", ".join(filter(None, [name, shape]))
+
+
+def other_series(count: int, kind: str) -> list[str]:
+    """Name what a file of so many images holds beside the chosen one."""
+    return [f"its {count - 1} other {kind}{'s' * (count > 2)}"] * (count > 1)
+
+
+def arranged(picture: Picture) -> Picture:
+    """Drop the axes of length 1, and end with the plane that was scanned.
+
+    The picture comes with its axes as stored, the fastest last. It may lack Y or X.
+    """
+    axes = picture.axes
+    kept = [axis for axis, length in enumerate(picture.shape) if length > 1]
+    plane = [axis for axis in kept if axes[axis] not in "CS"][-2:]
+    if len(plane) < 2:
+        raise Unsupported("it holds a single line or point, and no image")
+    samples = [axis for axis in kept if axes[axis] == "S"]
+    outer = [axis for axis in kept if axis not in plane + samples]
+    order = _fit_for_ome(outer, axes) + plane + samples
+    dropped = [axis for axis in range(len(axes)) if axis not in order]
+    first = (0,) * len(dropped)
+    valid, letters = picture.valid, "".join(axes[axis] for axis in order)
+    count = picture.length("C")
+
+    def per_channel(values: tuple[object, ...]) -> bool:
+        return len(values) == count and (count > 1 or not samples)
+
+    names, colours = picture.channel_names, picture.channel_colours
+    picture = replace(
+        picture,
+        pixels=picture.pixels.transpose(*dropped, *order)[first],
+        valid=None if valid is None else valid.transpose(*dropped, *order)[first],
+        axes=letters,
+        steps={axis: step for axis, step in picture.steps.items() if axis in letters},
+        channel_names=names * (per_channel(names) and any(names)),
+        channel_colours=colours
+        * (per_channel(colours) and all(colours))
+        * (not samples),
+        channel_ranges=picture.channel_ranges * per_channel(picture.channel_ranges),
+    )
+    return _with_plane_as_yx(picture, len(outer))
+
+
+def _fit_for_ome(outer: list[int], axes: str) -> list[int]:
+    """Put further axes after the main ones that they subdivide, if none is free."""
+    main = [axis for axis in outer if axes[axis] in _MAIN_AXES]
+    further = [axis for axis in outer if axis not in main]
+    follows = [
+        outer[place - 1] in main for place, a in enumerate(outer) if a in further
+    ]
+    if len(outer) <= len(_MAIN_AXES) or (outer[0] in main and all(follows)):
+        return outer
+    paired: list[int] = []
+    for axis in main:
+        paired += [axis, further.pop()] if further else [axis]
+    return further + paired
+
+
+def _with_plane_as_yx(picture: Picture, rows: int) -> Picture:
+    """Call the plane Y and X, which is the only one that formats and viewers show."""
+    scanned, letters = picture.axes, list(picture.axes)
+    if scanned[rows : rows + 2] == "YX":
+        return picture
+    for place, letter in ((rows + 1, "X"), (rows, "Y")):
+        if letter in letters:
+            letters[letters.index(letter)] = letters[place]
+        letters[place] = letter
+    renamed = {
+        new: old for new, old in zip(letters, scanned, strict=True) if new != old
+    }
+    steps = {
+        new: picture.steps[old]
+        for new, old in zip(letters, scanned, strict=True)
+        if old in picture.steps and (new == old or "T" not in (new, old))
+    }
+    if "T" in renamed.values() and (step := picture.steps.get("T")):
+        picture = picture.holding(f"the time between its lines ({step.size:g} s)")
+    changes = " and ".join(f"{old} as {new}" for new, old in renamed.items())
+    return picture.noting(
+        f"it was scanned in the {scanned[rows + 1]}{scanned[rows]} plane, which is "
+        f"the one filled; files store its axis {changes}",
+        axes="".join(letters),
+        steps=steps,
+        native=ScanDetails(renamed),
+    )
