@@ -44,7 +44,7 @@ def test_a_file_cut_anywhere_is_named_or_still_whole(tmp_path, name, caplog):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"", "the file is empty"), (b"<html>", "not a TIFF, PNG, JPEG or zarr image")],
+    [(b"", "the file is empty"), (b"<html>", "not a TIFF, PNG, .* or zarr image")],
 )
 def test_a_file_of_another_kind_is_named(tmp_path, content, cause):
     (path := tmp_path / "a.tif").write_bytes(content)

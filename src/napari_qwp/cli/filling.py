@@ -25,6 +25,7 @@ from napari_qwp.files.contract import Writer
 from napari_qwp.files.errors import FileProblem, Unsupported
 from napari_qwp.files.limits import fits_loaded
 from napari_qwp.files.masks.mask_file import MaskFile, read_mask
+from napari_qwp.files.masks.outlines import Outlines
 from napari_qwp.files.picture import Picture, Record
 from napari_qwp.pipeline.api import inpaint
 from napari_qwp.pipeline.planes.masks import filled_pixels
@@ -145,7 +146,7 @@ class Filler:
         return found
 
     def _laid_over(
-        self, file: MaskFile, image: Path, picture: Picture, axes: AxisOrder
+        self, file: MaskFile | Outlines, image: Path, picture: Picture, axes: AxisOrder
     ) -> Any:
         self._note(file.path, *file.notes)
         mask, guesses = file.over(picture, axes.plane)
