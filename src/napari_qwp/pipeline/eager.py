@@ -19,7 +19,7 @@ from napari_qwp.base.threads import Team
 from napari_qwp.base.types import Floats
 from napari_qwp.pipeline.planes.guide import Guide
 from napari_qwp.pipeline.planes.intensity import to_dtype
-from napari_qwp.pipeline.planes.scene import Member, is_noisy, plane_sigma
+from napari_qwp.pipeline.planes.scene import Member, is_noisy, plane_noise
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.pipeline.regions.plan import Region, plan_regions
 from napari_qwp.pipeline.stack.groups import slice_groups
@@ -156,8 +156,9 @@ class _Run:
         plane = self._chunk.whole_plane(source)
         if source.is_void():
             return Member(source, Guide(plane, check), place[-2], place[-1], 0, None)
-        guide, sigma = Guide(plane, check), plane_sigma(plane, self._settings, check)
-        return Member(source, guide, place[-2], place[-1], sigma, target)
+        guide = Guide(plane, check)
+        sigma, photons = plane_noise(plane, self._settings, check)
+        return Member(source, guide, place[-2], place[-1], sigma, target, photons)
 
     def _scene_tasks(
         self, scene: list[Member], slices: int, texture: Texture | None

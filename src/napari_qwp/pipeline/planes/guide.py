@@ -15,6 +15,7 @@ from scipy import ndimage
 from napari_qwp.base.boxes import Box, box_shape, pieces
 from napari_qwp.base.cells import CELL, cells_under, cells_with, reduce_cells
 from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.compression import choose_compression
 from napari_qwp.pipeline.planes.intensity import Scale
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.solver.smooth import smooth_fill
@@ -82,10 +83,16 @@ class Guide:
             np.divide(sums, shares, out=means[cells], where=known[cells])
         if not known.any():
             raise ValueError(_nothing_known(self._source.index))
-        scale = Scale.of(means[known])
-        smooth = smooth_fill(scale.apply(means, known), known, TENSION)
-        means = scale.undo(smooth).clip(scale.lowest, scale.highest)
-        return Cells(means, known, _remote(known))
+        if curve := choose_compression(means[known], REMOTE_CELLS * CELL):
+            spread = curve.undo(_membrane(curve.apply(means), known))
+            return Cells(np.where(known, means, spread), known, _remote(known))
+        return Cells(_membrane(means, known), known, _remote(known))
+
+
+def _membrane(means: Floats, known: Mask) -> Floats:
+    scale = Scale.of(means[known])
+    smooth = smooth_fill(scale.apply(means, known), known, TENSION)
+    return scale.undo(smooth).clip(scale.lowest, scale.highest)
 
 
 def _nothing_known(index: tuple[int, ...]) -> str:

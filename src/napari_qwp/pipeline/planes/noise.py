@@ -6,16 +6,18 @@ in every coefficient while the scene falls mostly in the coarse ones. The energy
 group's other coefficients foretells how much of the scene leaks into each one. Their
 noise is independent of its own, so choosing by it does not favour low noise. The energy
 of the cleanest coefficients, extrapolated to no leak at all, is the noise variance.
+The same energy, in groups sorted by brightness, shows whether it is photon noise.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box
 from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.photons import MIN_LEVELS, Photons, fit_photons
 
 # Returns the values in a box, and which of them are missing.
 Reader = Callable[[Box], tuple[NDArray[Any], Mask]]
@@ -39,6 +41,21 @@ DOUBTFUL, CLEAR = 1, 5
 MIN_LIVE_SHARE = 0.05
 # A ramp takes up three pixels of a group, and one coefficient judges another.
 MIN_PIXELS = 5
+# Bright things are often rare, so this many tiles are searched for them.
+MIN_TILES = 128
+# The noise is measured at up to so many levels of brightness, each in so many groups.
+LEVELS, LEVEL_GROUPS, MIN_LEVEL_GROUPS = 24, 64, 8
+# A level shows noise if its cleanest coefficients have this share of the energy of its
+# finer half. It takes more to tell sparse counts from a drawing.
+WHITENESS, SPARSE_WHITENESS = 0.5, 0.8
+
+
+class Noise(NamedTuple):
+    """The noise of a plane."""
+
+    # Its deviation, or a typical one if it depends on the brightness.
+    sigma: float
+    photons: Photons | None = None
 
 
 def noise_deviation(values: NDArray[Any], missing: Mask) -> float:
@@ -57,35 +74,100 @@ def noise_deviation(values: NDArray[Any], missing: Mask) -> float:
         The deviation in the plane's units, as it is in the smoothest parts that are
         not clipped. Zero if fewer than five pixels are known.
     """
-    return sampled_deviation(values.shape, lambda box: (values[box], missing[box]))
+    tiles = _read_tiles(values.shape, lambda box: (values[box], missing[box]), 0)
+    return _deviation(_groups(tiles))
 
 
-def sampled_deviation(shape: tuple[int, ...], read: Reader) -> float:
-    """Do as `noise_deviation`, reading only a few small boxes of the plane."""
-    groups = _groups(shape, read)
+def measure_noise(shape: tuple[int, ...], read: Reader) -> Noise:
+    """Return a plane's noise, even or not, reading only some small boxes of it."""
+    tiles = _read_tiles(shape, read, MIN_TILES)
+    enough = np.searchsorted(np.cumsum([len(t) for t in tiles]), MAX_GROUPS * GROUP)
+    sigma = _deviation(_groups(tiles[: enough + 1]))
+    whiteness = WHITENESS if sigma else SPARSE_WHITENESS
+    groups = _groups(tiles)
+    levels, deviations = _by_brightness(groups, whiteness)
+    if len(levels) and (photons := fit_photons(levels, deviations, groups[..., 2])):
+        return Noise(float(np.median(photons.deviation(levels))), photons)
+    return Noise(sigma)
+
+
+def _deviation(groups: Floats) -> float:
     if groups.shape[1] < MIN_PIXELS:
         return 0.0
     # Clipped highlights and padding hold one value, and say nothing of the noise.
     live = ~_mostly_one_value(groups[..., 2])
     if live.mean() < MIN_LIVE_SHARE:
         return 0.0
-    points, samples = groups[live, :, :2], groups[live, :, 2]
-    samples = samples - samples[:, :1]
+    unit, energies, gains = _energies(groups[live])
+    return float(unit * np.sqrt(_at_no_leak(*_cleanest(energies, gains))))
+
+
+def _by_brightness(groups: Floats, whiteness: float) -> tuple[Floats, Floats]:
+    """Return the levels of brightness at which noise stands out, and its deviations."""
+    found = []
+    groups = groups[(groups[..., 2] != groups[:, :1, 2]).any(axis=1)]
+    means = (groups[..., 2] / GROUP).sum(axis=1)
+    every = _levels(means)
+    for chosen in every:
+        unit, energies, gains = _energies(groups[chosen])
+        # No line is drawn to zero leak here: a detector's noise is seldom quite white,
+        # and the line would take some of it for detail.
+        cleanest = _cleanest(energies, gains)[1].mean()
+        finer_half = energies[:, : GROUP // 2].mean()
+        if cleanest > whiteness * finer_half:
+            level = (means[chosen] / len(chosen)).sum()
+            found.append((level, unit * np.sqrt(cleanest)))
+    # A few levels of a drawing or a fine texture pass by chance.
+    levels, deviations = np.reshape(
+        found if 2 * len(found) > len(every) else [], (-1, 2)
+    ).T
+    return levels, deviations
+
+
+def _levels(means: Floats) -> list[NDArray[np.intp]]:
+    """Return sets of groups that are alike in brightness, the rare ones included."""
+    order = np.argsort(means, kind="stable")
+    size = min(len(order) // MIN_LEVELS // 2, LEVEL_GROUPS)
+    if size < MIN_LEVEL_GROUPS:
+        return []
+    # Half are spread over the groups, and half over the range of brightness.
+    low, high = means[order[[size // 2, -size // 2]]] / 2
+    middles = np.union1d(
+        np.linspace(size // 2, len(order) - size // 2, LEVELS // 2).astype(int),
+        np.searchsorted(means[order] / 2, np.linspace(low, high, LEVELS // 2)),
+    )
+    starts = np.unique((middles // size * size).clip(0, len(order) - size))
+    return [order[start : start + size] for start in starts]
+
+
+def _energies(groups: Floats) -> tuple[float, Floats, Floats]:
+    """Return a unit, the squared coefficients in it, and a scene's energy in each."""
+    samples = groups[..., 2] - groups[:, :1, 2]
     # Squares of very large or small intensities would leave the range of floats.
-    unit = np.abs(samples).max()
-    gains, basis = _fine_to_coarse_basis(points)
-    coefficients = np.einsum("gp,gpc->gc", samples / unit, basis)
-    return float(unit * np.sqrt(_at_no_leak(*_cleanest(coefficients**2, gains))))
+    unit = float(np.abs(samples).max())
+    # Where few pixels are missing, most groups have one of a few shapes.
+    points = np.ascontiguousarray(groups[..., :2] - groups[:, :1, :2])
+    keys = points.reshape(len(points), -1).view(f"V{points[0].nbytes}").ravel()
+    _, first, shapes = np.unique(keys, return_index=True, return_inverse=True)
+    gains, basis = _fine_to_coarse_basis(points[first])
+    coefficients = np.einsum("gp,gpc->gc", samples / unit, basis[shapes])
+    return unit, coefficients**2, gains[shapes]
 
 
-def _groups(shape: tuple[int, ...], read: Reader) -> Floats:
-    """Return (group, pixel, 3): the row, column and value of neighbouring pixels."""
+def _read_tiles(shape: tuple[int, ...], read: Reader, least: int) -> list[Floats]:
+    """Return enough tiles for the groups, and at least so many, as far as there are."""
     tiles, count = [], 0
     for tile in _scattered_tiles(shape, read):
         tiles.append(tile)
         count += len(tile)
-        if count >= MAX_GROUPS * GROUP:
+        if count >= MAX_GROUPS * GROUP and len(tiles) >= least:
             break
+    return tiles
+
+
+def _groups(tiles: list[Floats]) -> Floats:
+    """Return (group, pixel, 3): the row, column and value of neighbouring pixels."""
+    count = sum(map(len, tiles))
     # Whole groups first, so that none but the leftovers straddles two tiles.
     whole = [tile[: len(tile) // GROUP * GROUP] for tile in tiles]
     leftovers = [tile[len(tile) // GROUP * GROUP :] for tile in tiles]
@@ -125,7 +207,6 @@ def _fine_to_coarse_basis(points: Floats) -> tuple[Floats, Floats]:
     The scene is taken to be as smooth as a polyharmonic spline, whose generalised
     covariance is the cube of the distance.
     """
-    points = points - points[:, :1]
     ramps = np.concatenate([np.ones_like(points[..., :1]), points], axis=2)
     contrasts = np.linalg.qr(ramps, mode="complete").Q[..., 3:]
     rows, cols = (

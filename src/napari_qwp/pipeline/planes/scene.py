@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from napari_qwp.base.boxes import Box, box_shape, overlap
 from napari_qwp.base.types import Mask
 from napari_qwp.pipeline.planes.guide import Guide
-from napari_qwp.pipeline.planes.noise import sampled_deviation
+from napari_qwp.pipeline.planes.noise import Noise, measure_noise
+from napari_qwp.pipeline.planes.photons import Photons
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.settings import Settings
 
@@ -22,9 +23,12 @@ class Member:
     guide: Guide
     position: int
     channel: int
+    # The deviation of the noise to remove, or 0.
     sigma: float
     # Where its fill goes; None for a plane that is only looked at.
     target: NDArray[Any] | None
+    # How that noise follows the brightness, if it does. `sigma` is then a typical one.
+    photons: Photons | None = None
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,19 @@ class Piece:
         return replace(self, values=self.values[box], missing=self.missing[box])
 
 
-def plane_sigma(source: Source, settings: Settings, check: Callable[[], None]) -> float:
+def plane_noise(source: Source, settings: Settings, check: Callable[[], None]) -> Noise:
     """Return the noise to remove from a plane."""
     if settings.sigma != "auto":
-        return settings.sigma
+        return Noise(settings.sigma)
 
     def read(box: Box) -> tuple[NDArray[Any], Mask]:
         check()
         return source.read(overlap(box, source.extent))
 
     return (
-        0.0 if source.is_blank() else sampled_deviation(box_shape(source.extent), read)
+        Noise(0.0)
+        if source.is_blank()
+        else measure_noise(box_shape(source.extent), read)
     )
 
 

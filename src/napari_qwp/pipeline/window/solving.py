@@ -1,16 +1,17 @@
 """Estimating the planes in one frame: scaling, grouping and solving them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from napari_qwp.base.boxes import whole
 from napari_qwp.base.cells import cells_with
 from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.planes.compression import Compression, choose_together
 from napari_qwp.pipeline.planes.guide import has_remote_pixels
-from napari_qwp.pipeline.planes.intensity import LIMIT, Scale
 from napari_qwp.pipeline.planes.scene import Member, Piece
 from napari_qwp.pipeline.regions.frame import Frame
 from napari_qwp.pipeline.stack.lost_slices import (
@@ -18,6 +19,8 @@ from napari_qwp.pipeline.stack.lost_slices import (
     nearest_slices,
     supply_remote,
 )
+from napari_qwp.pipeline.window.scaled import Scaled
+from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.joint import detail_covariance, related_groups
 from napari_qwp.solver.restore import Solver
 from napari_qwp.solver.smooth import STEPS, STEPS_PER_RADIUS, smooth_fill
@@ -28,6 +31,8 @@ SLICE_LINK, CHANNEL_LINK = 0.4, 0.8
 
 # The scale is fitted to the known pixels within this distance of a hole.
 NEAR = 14
+# From this strength of compression, the holes of a denoised plane are filled again.
+REFILL_STRENGTH = 30
 
 
 class Estimate(NamedTuple):
@@ -36,17 +41,6 @@ class Estimate(NamedTuple):
     values: Floats
     # The first channel of its slice that it was solved with, which may be itself.
     kin: Member
-
-
-class _Start(NamedTuple):
-    """A piece on the solver's scale, smoothly filled."""
-
-    piece: Piece
-    scale: Scale
-    plane: Floats
-    # The known pixels, and those taken from the guide.
-    anchored: Mask
-    noise: float
 
 
 @dataclass(frozen=True)
@@ -85,27 +79,20 @@ class Estimator:
         stacked = pieces[0].member.position != pieces[-1].member.position
         return supply_remote(piece, pieces, self.frame.inner) if stacked else piece
 
-    def _start(self, piece: Piece, near: Mask | bool) -> _Start:
+    def _start(self, piece: Piece, near: Mask | bool) -> Scaled:
         self.check()
         values, anchored = piece.values, ~piece.missing
         if has_remote_pixels(piece.missing):
             guide, box = piece.member.guide, self.frame.inner
             values = np.where(anchored, values, guide.values(box))
             anchored = anchored | guide.remote(box) if anchored.any() else ~anchored
-        scale = Scale.of(values[anchored & near])
-        steps = min(STEPS_PER_RADIUS * max(self.solver.damage.radius, 2), STEPS)
-        plane = smooth_fill(scale.apply(values, anchored), anchored, steps=steps)
-        return _Start(
-            piece, scale, plane, anchored, scale.deviation(piece.member.sigma)
-        )
+        sample = values[anchored & near]
+        return Scaled(piece, values, anchored, sample, piece.member.photons)
 
-    def _solve(self, starts: list[_Start], needed: list[bool]) -> dict[int, Estimate]:
+    def _solve(self, starts: list[Scaled], needed: list[bool]) -> dict[int, Estimate]:
+        covariance = _covariance(starts)
         groups = [np.arange(1)]
-        covariance: Floats = np.ones((1, 1))
         if len(starts) > 1:
-            planes = np.stack([start.plane for start in starts])
-            known = ~np.stack([start.piece.missing for start in starts])
-            covariance = detail_covariance(planes, known)
             groups = related_groups(covariance, _links(starts))
         groups = [group for group in groups if any(needed[index] for index in group)]
         estimates: dict[int, Estimate] = {}
@@ -116,16 +103,55 @@ class Estimator:
                 self.report((len(estimates) + share * size) / total)
 
             related = [starts[index] for index in group]
-            solved = self._solve_group(
+            solved = self._solve_on_best_scale(
                 related, covariance[np.ix_(group, group)], report
             )
             estimates.update(zip(map(int, group), solved, strict=True))
         return estimates
 
-    def _solve_group(
-        self, starts: list[_Start], covariance: Floats, report: Callable[[float], None]
+    def _solve_on_best_scale(
+        self, starts: list[Scaled], covariance: Floats, report: Callable[[float], None]
     ) -> list[Estimate]:
-        planes = np.stack([start.plane for start in starts])
+        curves, noisy = self._compressions(starts), starts[0].noise > 0
+        if not curves or (noisy and curves[0].strength < REFILL_STRENGTH):
+            return self._solve_group(starts, covariance, report)
+        first = noisy / 2
+        if noisy:
+            # Noise is even on one scale only, and that is not the best for the holes.
+            estimates = self._solve_group(
+                starts, covariance, lambda s: report(first * s)
+            )
+            starts = [
+                s.denoised(e.values) for s, e in zip(starts, estimates, strict=True)
+            ]
+        starts = [replace(s, curve=c) for s, c in zip(starts, curves, strict=True)]
+        return self._solve_group(
+            starts,
+            _covariance(starts),
+            lambda share: report(first + (1 - first) * share),
+        )
+
+    def _compressions(self, starts: list[Scaled]) -> list[Compression]:
+        missing = np.stack([start.piece.missing for start in starts])
+        radius = self.solver.damage.radius
+        if not missing.any():
+            return []
+        if (missing != missing[0]).any():
+            # What one plane lends another is as good as known.
+            unseen = np.asarray(missing.all(axis=0))
+            radius = hole_radius(unseen, whole(unseen.shape), radius)
+        self.check()
+        return choose_together([start.sample for start in starts], radius)
+
+    def _smooth(self, start: Scaled) -> Floats:
+        self.check()
+        steps = min(STEPS_PER_RADIUS * max(self.solver.damage.radius, 2), STEPS)
+        return smooth_fill(start.plane, start.anchored, steps=steps)
+
+    def _solve_group(
+        self, starts: list[Scaled], covariance: Floats, report: Callable[[float], None]
+    ) -> list[Estimate]:
+        planes = np.stack([self._smooth(start) for start in starts])
         known = ~np.stack([start.piece.missing for start in starts])
         lent = known.any(axis=0) & ~known
         # A related plane that knows a pixel says more about it than the guide does.
@@ -140,22 +166,25 @@ class Estimator:
         estimates = []
         for start, plane, borrowed in zip(starts, planes, lent, strict=True):
             self.check()
-            estimate = start.scale.undo(plane)
-            if not borrowed.any():
-                estimate = estimate.clip(start.scale.lowest, start.scale.highest)
-            # A known pixel that is too bright for the solver's scale is no noise.
-            exact = ~start.piece.missing
-            if start.noise:
-                exact &= abs(start.plane) >= LIMIT
             members = (other.piece.member for other in starts)
             kin = next(m for m in members if m.position == start.piece.member.position)
             estimates.append(
-                Estimate(np.where(exact, start.piece.values, estimate), kin)
+                Estimate(
+                    start.undo(plane, self.solver.damage.radius, bool(borrowed.any())),
+                    kin,
+                )
             )
         return estimates
 
 
-def _links(starts: list[_Start]) -> Floats:
+def _covariance(starts: list[Scaled]) -> Floats:
+    if len(starts) == 1:
+        return np.ones((1, 1))
+    planes = np.stack([start.plane for start in starts])
+    return detail_covariance(planes, ~np.stack([s.piece.missing for s in starts]))
+
+
+def _links(starts: list[Scaled]) -> Floats:
     """Return the correlation at which each two planes are solved together."""
     channels = np.array([start.piece.member.channel for start in starts])
     noisy = np.array([start.noise > 0 for start in starts])

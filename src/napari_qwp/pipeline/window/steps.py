@@ -14,6 +14,7 @@ from napari_qwp.pipeline.planes.scene import Member, Piece
 from napari_qwp.pipeline.regions.frame import CONTEXT, MIRROR, REACH, Frame
 from napari_qwp.pipeline.regions.plan import Region
 from napari_qwp.pipeline.texture.step import Texture
+from napari_qwp.pipeline.window.counts import dither
 from napari_qwp.pipeline.window.grain import add_grain
 from napari_qwp.pipeline.window.solving import Estimator
 from napari_qwp.settings import Settings
@@ -59,14 +60,14 @@ def fill_region(
     fills = {index: estimates[index].values for index in changing}
     if texture is not None:
         fills = texture.add(pieces, fills, frame.inner, region)
+    if settings.grain:
+        fills = add_grain(pieces, fills, frame.inner, settings.seed, team.check)
     patches = []
     for index in changing:
         team.check()
-        piece, estimate, kin = pieces[index], fills[index], estimates[index].kin
-        if settings.grain:
-            # Channels of one picture share their grain, or it would be coloured.
-            key = settings.seed, *kin.source.index
-            estimate = add_grain(estimate, piece.missing, frame.inner, key)
+        piece, estimate = pieces[index], fills[index]
+        if settings.sigma == "auto" and piece.member.sigma:
+            estimate = dither(estimate, piece.values.dtype, frame.inner)
         patches.append(
             (piece.member, _patch(piece, estimate, within(box, frame.inner)))
         )
