@@ -112,7 +112,11 @@ def test_each_deep_chunk_is_read_and_written_once(monkeypatch, overlapped):
 def test_an_array_that_a_cluster_holds_is_computed_there():
     distributed = pytest.importorskip("distributed")
     with distributed.Client(
-        processes=False, host="127.0.0.1", n_workers=1, dashboard_address=None
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        n_workers=1,
+        dashboard_address=None,
     ):
         blocks.store(da.arange(6, chunks=2).persist() * 2, target := np.zeros(6))
     assert target.tolist() == [0, 2, 4, 6, 8, 10]
