@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import zarr
 from numpy.testing import assert_array_equal
+from PIL import Image
 from tifffile import TiffFile, imread, imwrite
 
 from napari_qwp.files import formats
@@ -111,3 +112,10 @@ def test_a_format_that_is_only_read_is_written_as_ome_tiff(bench, pixels, monkey
         assert tiff.is_ome
         assert_array_equal(tiff.asarray(), bench.filled(pixels))
     assert "must end in one of" in bench.refused("raw/a.new", "b.new", status=2)
+
+
+def test_a_converted_file_leaves_its_name_to_one_of_that_format(bench):
+    for name in "a.png", "a.bmp":
+        Image.fromarray(bench.pixels()).save(name)
+    bench.ok(["a.bmp", "a.png"], "out")
+    assert sorted(path.name for path in Path("out").iterdir()) == ["a.bmp.png", "a.png"]

@@ -175,9 +175,17 @@ def _outputs(
     names = [_output_name(image, suffix) for image in images]
     counts = Counter(names)
     return [
-        path / (_place_in_store(image) * (counts[name] > 1) + name)
+        path / (name if counts[name] == 1 else _longer_name(image, name, suffix))
         for image, name in zip(images, names, strict=True)
     ]
+
+
+def _longer_name(image: Path, name: str, suffix: str | None) -> str:
+    """Return a name for an output whose usual one is wanted by another."""
+    known = split_name(image)[1]
+    if known and known not in WRITERS:
+        return image.name + (suffix or output_suffix(known))
+    return _place_in_store(image) + name
 
 
 def _place_in_store(image: Path) -> str:
