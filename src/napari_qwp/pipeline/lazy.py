@@ -19,6 +19,7 @@ from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.pipeline.regions.frame import REACH
 from napari_qwp.pipeline.regions.plan import FADE, MAX_GROUP, TILE, tile_edges
 from napari_qwp.pipeline.stack.groups import GROUP, NEIGHBOURS
+from napari_qwp.pipeline.stack.groups import STACK_HALO as STACK_HALO
 from napari_qwp.settings import Settings
 
 # A plane is cut only if a block of whole planes would be larger than this.
@@ -27,8 +28,6 @@ BLOCK_BYTES = 128 * 2**20
 HALO = TILE // 2 + FADE + max(MAX_GROUP, REACH) + 3 * CELL
 # Under this side the margin would outweigh the block.
 MIN_SIDE = 2 * TILE
-# Twice the neighbours that a group needs, since some may be wholly missing.
-STACK_HALO = 2 * NEIGHBOURS
 # Small planes are bundled up to this size, to keep the graph small.
 BUNDLE_BYTES = 4 * 2**20
 

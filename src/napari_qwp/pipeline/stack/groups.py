@@ -6,6 +6,8 @@ from itertools import islice
 
 # Slices are filled this many at a time, with so many more on each side to look at.
 GROUP, NEIGHBOURS = 8, 2
+# Motion is followed this far, which also leaves room for neighbours that are lost.
+STACK_HALO = 2 * NEIGHBOURS
 
 
 def slice_groups(
@@ -20,3 +22,17 @@ def slice_groups(
             real = (position for position in side if not is_blank(position))
             positions += islice(real, NEIGHBOURS)
         yield group, sorted(positions)
+
+
+def farther_slices(length: int, group: range, positions: list[int]) -> list[int]:
+    """Return the slices beyond a group's neighbours that motion is followed to."""
+    reach = range(
+        max(group.start - STACK_HALO, 0), min(group.stop + STACK_HALO, length)
+    )
+    return [position for position in reach if position not in positions]
+
+
+def whole_groups(wanted: slice, length: int) -> slice:
+    """Return some slices of a stack, with the others that are filled with them."""
+    start, stop = wanted.start // GROUP * GROUP, -(-wanted.stop // GROUP) * GROUP
+    return slice(start, min(stop, length))
