@@ -22,7 +22,7 @@ from napari_qwp.pipeline.planes.intensity import to_dtype
 from napari_qwp.pipeline.planes.scene import Member, is_noisy, plane_noise
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.pipeline.regions.plan import Region, plan_regions
-from napari_qwp.pipeline.stack.groups import slice_groups
+from napari_qwp.pipeline.stack.groups import farther_slices, slice_groups
 from napari_qwp.pipeline.texture.step import Texture
 from napari_qwp.pipeline.window.steps import Patch, fill_region
 from napari_qwp.settings import Settings
@@ -116,7 +116,14 @@ class _Run:
                     for position in positions
                     for channel in range(channels)
                 ]
-                yield from self._scene_tasks(scene, len(group), self._texture(outer))
+                farther = [
+                    self._member((*outer, position, channel), None)
+                    for position in farther_slices(slices, group, positions)
+                    for channel in range(channels)
+                ]
+                yield from self._scene_tasks(
+                    scene, farther, len(group), self._texture(outer)
+                )
 
     def _texture(self, outer: tuple[int, ...]) -> Texture | None:
         if not self._settings.texture:
@@ -161,7 +168,11 @@ class _Run:
         return Member(source, guide, place[-2], place[-1], sigma, target, photons)
 
     def _scene_tasks(
-        self, scene: list[Member], slices: int, texture: Texture | None
+        self,
+        scene: list[Member],
+        farther: list[Member],
+        slices: int,
+        texture: Texture | None,
     ) -> Iterator[Callable[[], _Filled]]:
         filled = [member.source for member in scene if member.target is not None]
         if not filled:
@@ -169,6 +180,7 @@ class _Run:
             return
         channels = {member.channel for member in scene if not member.source.is_void()}
         scene = [member for member in scene if member.channel in channels]
+        farther = [member for member in farther if member.channel in channels]
         damaged = np.any(
             [source.damaged_cells(self._team.check) for source in filled], 0
         )
@@ -190,11 +202,12 @@ class _Run:
             self._meter.part(slices)(1)
         for region, area in zip(regions, areas, strict=True):
             advance = self._meter.part(slices * area / total)
-            yield partial(self._fill, scene, region, advance, texture)
+            yield partial(self._fill, scene, farther, region, advance, texture)
 
     def _fill(
         self,
         scene: list[Member],
+        farther: list[Member],
         region: Region,
         advance: Callable[[float], None],
         texture: Texture | None,
@@ -204,7 +217,7 @@ class _Run:
             advance(share)
 
         patches = fill_region(
-            scene, region, self._settings, self._team, report, texture
+            scene, farther, region, self._settings, self._team, report, texture
         )
         report(1)
         return region, patches

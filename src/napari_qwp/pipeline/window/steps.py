@@ -1,6 +1,6 @@
 """Filling one region of a scene, from the user's values back to the user's dtype."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from napari_qwp.pipeline.planes.intensity import to_dtype
 from napari_qwp.pipeline.planes.scene import Member, Piece
 from napari_qwp.pipeline.regions.frame import CONTEXT, MIRROR, REACH, Frame
 from napari_qwp.pipeline.regions.plan import Region
+from napari_qwp.pipeline.stack.motion import Fills, Report, Window, follow_motion
 from napari_qwp.pipeline.texture.step import Texture
 from napari_qwp.pipeline.window.counts import dither
 from napari_qwp.pipeline.window.grain import add_grain
-from napari_qwp.pipeline.window.solving import Estimator
+from napari_qwp.pipeline.window.solving import Estimate, Estimator
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.paper import EXTENSION
@@ -32,17 +33,21 @@ Patch = tuple[NDArray[Any], Mask]
 
 def fill_region(
     scene: Sequence[Member],
+    farther: Sequence[Member],
     region: Region,
     settings: Settings,
     team: Team,
-    report: Callable[[float], object],
+    report: Report,
     texture: Texture | None,
 ) -> list[tuple[Member, Patch]]:
-    """Return a patch over a region for each plane of a scene that changes there."""
+    """Return a patch over a region for each plane of a scene that changes there.
+
+    The `farther` planes of a stack are not solved with the scene, only aligned with it.
+    """
     box = region.box
     survey = overlap(widen(box, REACH), scene[0].source.extent)
     inside, pieces, changing = within(box, survey), [], []
-    for index, member in enumerate(scene):
+    for index, member in enumerate([*scene, *farther]):
         team.check()
         pieces.append(Piece(member, *member.source.read(survey)))
         if member.target is not None and (
@@ -53,11 +58,26 @@ def fill_region(
         return []
     damage = _damage([pieces[index].missing for index in changing], inside)
     frame = _frame(box, survey, settings, damage)
-    pieces = [piece.cut(within(frame.inner, survey)) for piece in pieces]
-    solver = Solver(settings, damage, within(box, frame.outer), team.share)
-    estimator = Estimator(frame, solver, team.check, report)
-    estimates = estimator.estimate(pieces, set(changing))
+    inner = within(frame.inner, survey)
+
+    def solve(
+        pieces: list[Piece], wanted: set[int], kept: Box, report: Report
+    ) -> dict[int, Estimate]:
+        solver = Solver(settings, damage, within(kept, frame.outer), team.share)
+        solved = [piece.cut(inner) for piece in pieces[: len(scene)]]
+        return Estimator(frame, solver, team.check, report).estimate(solved, wanted)
+
+    def refill(pieces: list[Piece], wanted: set[int], report: Report) -> Fills:
+        return _values(solve(pieces, wanted, frame.inner, report))
+
+    window = Window(pieces, inner, inside, changing, damage.radius)
+    in_place, moving = window.split(report)
+    estimates = solve(pieces, set(changing), box, in_place)
     fills = {index: estimates[index].values for index in changing}
+    fills |= follow_motion(
+        window, _values(estimates), refill, settings.quality, team, moving
+    )
+    pieces = [piece.cut(inner) for piece in pieces[: len(scene)]]
     if texture is not None:
         fills = texture.add(pieces, fills, frame.inner, region)
     if settings.grain:
@@ -72,6 +92,10 @@ def fill_region(
             (piece.member, _patch(piece, estimate, within(box, frame.inner)))
         )
     return patches
+
+
+def _values(estimates: dict[int, Estimate]) -> Fills:
+    return {index: estimate.values for index, estimate in estimates.items()}
 
 
 def _damage(holes: list[Mask], box: Box) -> Damage:
