@@ -51,7 +51,7 @@ class Soak:
         both = self.random.random() < 0.1
         (widget.results.both_methods if both else widget.inpaint).native.click()
         if not widget.runner.busy:
-            raise RuntimeError(f"the run did not start: {widget.hint.value}")
+            raise RuntimeError(f"the run did not start: {widget.progress.hint.value}")
         pause(self.random.randrange(40))
         weights = {
             self.wait: 6, self.cancel: 5, self.delete: 5, self.rename: 1,

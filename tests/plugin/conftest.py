@@ -14,8 +14,8 @@ from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
 from napari_qwp.base.cancel import check_cancel
-from napari_qwp.plugin.model import fill_job
-from napari_qwp.plugin.workers.thread import warm_kernels
+from napari_qwp.plugin.model.filling import fill_job
+from napari_qwp.plugin.model.filling.kernels import warm_kernels
 
 # Only a test that is failing waits this long.
 PATIENCE_MS = 60_000
@@ -126,7 +126,12 @@ class User:
     @property
     def hint(self):
         self.wait()
-        return self.widget.hint.value
+        return self.widget.progress.hint.value
+
+    @property
+    def warning(self):
+        self.wait()
+        return self.widget.progress.warning.value
 
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
@@ -148,7 +153,7 @@ class User:
         """Press a button, wait for its work, and return the layers that it added."""
         self.wait()
         before = list(self.viewer.layers)
-        assert button.enabled, self.widget.hint.value
+        assert button.enabled, self.widget.progress.hint.value
         button.native.click()
         self.wait()
         return [layer for layer in self.viewer.layers if layer not in before]
@@ -170,22 +175,26 @@ class User:
     def drag(self, start, end):
         """Draw a stroke between two world points, with real mouse events."""
         self.show()
+        self.mouse("Press", start)
+        self.mouse("Move", end)
+        self.mouse("Release", end)
+        self.wait()
+
+    def mouse(self, what, point):
+        """Press, Move with the button down, Release, or Hover, at a world point."""
         canvas, camera = self.canvas, self.viewer.scene.camera
         middle = np.array([canvas.height(), canvas.width()]) / 2
         left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
-        for kind, point, button, held in (
-            (QEvent.Type.MouseButtonPress, start, left, left),
-            (QEvent.Type.MouseMove, end, none, left),
-            (QEvent.Type.MouseButtonRelease, end, left, none),
-        ):
-            y, x = middle + np.subtract(point, camera.center[-2:]) * camera.zoom
-            at = QPointF(x, y)
-            event = QMouseEvent(
-                kind, at, at, button, held, Qt.KeyboardModifier.NoModifier
-            )
-            QApplication.sendEvent(canvas, event)
-            self.qtbot.wait(30)  # napari throttles mouse moves.
-        self.wait()
+        kind, button, held = {
+            "Press": (QEvent.Type.MouseButtonPress, left, left),
+            "Move": (QEvent.Type.MouseMove, none, left),
+            "Release": (QEvent.Type.MouseButtonRelease, left, none),
+            "Hover": (QEvent.Type.MouseMove, none, none),
+        }[what]
+        y, x = middle + np.subtract(point, camera.center[-2:]) * camera.zoom
+        at, keys = QPointF(x, y), Qt.KeyboardModifier.NoModifier
+        QApplication.sendEvent(canvas, QMouseEvent(kind, at, at, button, held, keys))
+        self.qtbot.wait(30)  # napari throttles mouse moves.
 
     @property
     def canvas(self):

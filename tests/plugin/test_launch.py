@@ -29,7 +29,7 @@ def test_a_hyperstack_opens_as_channels_with_its_mask(viewer, waves, tmp_path):
     np.testing.assert_array_equal(np.stack([s.data for s in inputs.sources], 1), data)
     np.testing.assert_array_equal(inputs.mask.data, hole)
     assert viewer.dims.axis_labels == ("t", "y", "x")
-    widget.results.copy_command.native.click()
+    widget.export.copy_command.native.click()
     assert f"run '{image}' --mask {mask} " in QApplication.clipboard().text()
 
 

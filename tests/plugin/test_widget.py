@@ -1,9 +1,13 @@
 """The common path: open the widget, paint, press Inpaint."""
 
+import json
+from dataclasses import asdict
+
 import imageio.v3 as iio
 import numpy as np
 import pytest
 from napari.layers import Labels
+from napari.settings import get_plugin_settings
 from npe2 import PluginManifest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox
@@ -34,9 +38,9 @@ def test_it_opens_from_the_filter_menu_on_the_layers_at_hand(viewer, qtbot, wave
     action.trigger()
     (widget,) = viewer.window.dock_widgets.values()
     qtbot.waitUntil(lambda: not widget.views.side_by_side.enabled)
-    assert "Paint over" in widget.hint.value
+    assert "Paint over" in widget.progress.hint.value
     mask.paint((8, 8), 1)
-    qtbot.waitUntil(lambda: widget.hint.value == "")
+    qtbot.waitUntil(lambda: widget.progress.hint.value == "")
 
 
 def test_paint_with_the_mouse_and_inpaint(viewer, widget, user, waves):
@@ -121,9 +125,9 @@ def test_denoising_warns_and_needs_no_mask(viewer, widget, user, waves):
     clean = waves(48, 56)
     noisy = (clean + np.random.default_rng(0).normal(0, 80, clean.shape)).astype("u2")
     viewer.add_image(noisy)
-    assert widget.warning.value == ""
+    assert widget.progress.warning.value == ""
     widget.settings.noise.value = "auto"
-    assert widget.warning.value == DENOISING
+    assert widget.progress.warning.value == DENOISING
     assert np.std(user.inpaint().data.astype(int) - clean) < 50
     assert "denoised" in user.status
 
@@ -160,8 +164,8 @@ def test_it_fits_a_laptop_and_explains_every_control(viewer, widget, user, waves
     name = "a very long file name " * 8
     viewer.add_image(waves(3, 2, 16, 16), channel_axis=1, name=name)
     user.press(widget.inputs.new_mask)
-    size = widget.widget().sizeHint()
-    assert widget.widget().minimumSizeHint().width() <= 350
+    size = widget.controls.native.sizeHint()
+    assert widget.controls.native.minimumSizeHint().width() <= 350
     assert size.height() <= 700
     sections = widget.findChildren(QCollapsible)
     assert "Advanced" in [section.objectName() for section in sections]
@@ -181,7 +185,10 @@ def test_names_are_never_read_as_markup(widget, user, scene):
 
 def test_the_choices_follow_the_layers(viewer, widget, user, scene, waves):
     image, mask = widget.inputs.image, widget.inputs.mask
-    viewer.add_image(scene.clean, name="reference")
+    reference = viewer.add_image(scene.clean, name="reference")
+    assert image.value is reference
+    user.wait()
+    widget.results.scores.reference.value = reference
     user.inpaint()
     assert (image.value, mask.value) == (scene.image, scene.mask)
     scene.image.name = "renamed"
@@ -195,9 +202,39 @@ def test_the_choices_follow_the_layers(viewer, widget, user, scene, waves):
     assert not widget.inpaint.enabled
 
 
+def test_messages_move_no_button(widget, user, scene):
+    user.show()
+    buttons = [x for x in widget.findChildren(QAbstractButton) if x.isVisible()]
+
+    def places():
+        user.wait()
+        return [(x.mapTo(widget, x.rect().topLeft()), x.size()) for x in buttons]
+
+    before = places()
+    user.inpaint()
+    widget.progress.status.say("many words " * 60)
+    assert places() == before
+    assert widget.export.save.native in buttons
+
+
+def test_settings_of_the_first_release_load_with_texture_off(viewer):
+    settings = asdict(Settings(order=6))
+    del settings["texture"]
+    record = {"format": 1, "version": "0.1.0", "settings": settings}
+    get_plugin_settings("napari-qwp").widget.last_used = json.dumps(record)
+    panel = viewer.window.add_plugin_dock_widget("napari-qwp", "Inpaint")[1].settings
+    assert panel.value() == Settings(order=6)
+    panel.texture.value = True
+    assert panel.value().texture
+    assert "not for measuring" in panel.texture.tooltip
+
+
 def test_selecting_the_mask_again_brings_it_above_the_result(viewer, user, scene):
-    assert viewer.layers[-1] is scene.mask
-    assert user.inpaint() is viewer.layers[-1]
+    result = user.inpaint()
+    assert list(viewer.layers) == [scene.image, result, scene.mask]
+    viewer.layers.move(1, 3)
+    viewer.layers.selection.active = result
+    user.wait()
     viewer.layers.selection.active = scene.mask
     user.wait()
     assert viewer.layers[-1] is scene.mask
@@ -205,7 +242,7 @@ def test_selecting_the_mask_again_brings_it_above_the_result(viewer, user, scene
 
 @pytest.mark.parametrize("suffix", [".tif", ".png"])
 def test_a_result_can_be_saved(viewer, user, scene, tmp_path, suffix):
-    result = user.inpaint()
+    viewer.layers.selection.active = result = user.inpaint()
     path = tmp_path / f"result{suffix}"
     assert viewer.layers.save(str(path), selected=True) == [str(path)]
     np.testing.assert_array_equal(iio.imread(path), result.data)

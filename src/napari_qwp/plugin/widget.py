@@ -4,28 +4,26 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import QFrame, QScrollArea
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from napari_qwp.plugin.layers.events import (
-    GEOMETRY_EVENTS,
-    PAINT_EVENTS,
-    Watch,
-    events_of,
-)
-from napari_qwp.plugin.layers.results import raise_mask, uncover
+from napari_qwp.plugin.layers.events import MouseButton, Watch, events_of
+from napari_qwp.plugin.layers.results import uncover
+from napari_qwp.plugin.model.advice import notes_for, warnings_for
+from napari_qwp.plugin.model.filling.kernels import warm_kernels
 from napari_qwp.plugin.model.repair import Repair
 from napari_qwp.plugin.model.work import explain
 from napari_qwp.plugin.panels.canvas import clear_brush, guard_layer_removal
 from napari_qwp.plugin.panels.controls import (
-    Message,
     button,
     column,
     form,
     row,
+    scrolling,
     section,
     soon,
 )
 from napari_qwp.plugin.panels.defects import DefectsPanel
+from napari_qwp.plugin.panels.export import ExportPanel
 from napari_qwp.plugin.panels.inputs import InputsPanel
 from napari_qwp.plugin.panels.progress import ProgressPanel
 from napari_qwp.plugin.panels.results import ResultsPanel
@@ -33,14 +31,13 @@ from napari_qwp.plugin.panels.settings import SettingsPanel
 from napari_qwp.plugin.panels.views import ViewsPanel
 from napari_qwp.plugin.workers.live import Live
 from napari_qwp.plugin.workers.runner import Runner
-from napari_qwp.plugin.workers.thread import warm_kernels
 
 DOCK_SIZE = (350, 700)
 MARGIN = 6
 DENOISING = "Removing noise also changes the pixels outside the mask."
 
 
-class InpaintWidget(QScrollArea):
+class InpaintWidget(QWidget):
     """Paint over damage, fill it, and compare.
 
     Parameters
@@ -53,37 +50,37 @@ class InpaintWidget(QScrollArea):
         super().__init__()
         # Through napari's proxy a layer has no identity, and cannot be a weak key.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._closed = False
-        self._last_active = viewer.layers.selection.active
+        self._closed = self._was_comparing = False
         warm_kernels()
         guard_layer_removal(viewer)
         clear_brush(viewer)
-        self.repair = repair = Repair(viewer)
-        self._choices, self._was_comparing = repair.choices, False
-        self.runner, self.live = Runner(viewer), Live(viewer)
-        self.inputs = InputsPanel(repair.choices, self._add_mask)
         self.settings = SettingsPanel()
+        self.repair = repair = Repair(viewer, self.settings.value)
+        self._choices, self._mouse = repair.choices, MouseButton(viewer)
+        self.runner, self.live = Runner(viewer, self._mouse), Live(repair)
+        self.inputs = InputsPanel(repair.choices, self._add_mask)
         self.progress = ProgressPanel(self.runner)
-        self.views = ViewsPanel(repair.choices)
-        self.defects = DefectsPanel(repair.choices, self.runner)
-        self.results = ResultsPanel(repair, self.settings.value, self.runner)
+        self.views = ViewsPanel(repair)
+        self.defects = DefectsPanel(repair, self.runner)
+        self.results = ResultsPanel(repair, self.runner)
+        self.export = ExportPanel(repair, self.runner)
         self.inpaint = button(
             "Inpaint",
-            "Fill what is painted, into a new layer.",
-            lambda: self.runner.attempt(lambda: repair.inpaint(self.settings.value())),
+            "Fill all that is painted so far, into a new layer.",
+            lambda: self.runner.attempt(repair.inpaint),
         )
         self.live_fill = CheckBox(
             text="Live fill",
             tooltip="Fill each stroke as you paint, in a preview of the slice on "
             "screen. It uses the fast quality, and does not denoise.",
         )
-        self.warning, self.hint = Message(), Message()
         self._lay_out()
         self._timer = soon(self, self._catch_up)
         self._list_watch = Watch(self._on_layers, with_event=True)
         self._viewer_watch = Watch(self._timer.start)
-        self._layer_watch = Watch(self._timer.start)
+        self._eye_watch = Watch(self._timer.start)
         self._connect()
+        repair.strokes.follow()
         self._on_choice()
 
     def sizeHint(self) -> QSize:
@@ -100,40 +97,38 @@ class InpaintWidget(QScrollArea):
     def _lay_out(self) -> None:
         self.inpaint.native.setStyleSheet("font-weight: bold; padding: 6px;")
         self.live_fill.max_width = self.live_fill.native.sizeHint().width() + 4 * MARGIN
-        self._content = column(
+        self.controls = column(
             form(*self.inputs.rows, *self.settings.rows),
-            self.warning,
             row(self.inpaint, self.live_fill),
             self.views.box,
-            self.hint,
-            self.progress.box,
+            self.export.save_row,
         )
-        self._content.margins = (MARGIN,) * 4
-        layout = self._content.native.layout()
+        layout = self.controls.native.layout()
         for title, tooltip, box in (
-            ("Find defects", "Mark a camera's faults automatically.", self.defects.box),
-            ("Compare", "See how far to trust a fill.", self.results.compare_box),
-            ("Export", "Save a result, or repeat the work.", self.results.export_box),
+            ("Find defects", "Mark dust and a camera's faults.", self.defects.box),
+            ("Compare", "See how far to trust a fill.", self.results.box),
+            ("Export", "Repeat the work, or write it to disk.", self.export.box),
             ("Advanced", "The paper's free parameters.", self.settings.advanced),
         ):
             layout.addWidget(section(title, tooltip, box))
         layout.addStretch()
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setWidgetResizable(True)
-        self.setWidget(self._content.native)
+        outer = QVBoxLayout(self)
+        outer.setContentsMargins(MARGIN, MARGIN, 0, MARGIN)
+        outer.addWidget(scrolling(self.controls), stretch=1)
+        outer.addWidget(self.progress.box.native)
 
     def _connect(self) -> None:
-        viewer = self._viewer
-        for source in (self._choices, self.settings, self.runner):
+        viewer, repair = self._viewer, self.repair
+        for source in (self._choices, self.settings, self.runner, self.views):
             source.changed.connect(self._on_choice)
+        for signal in (repair.strokes.changed, self._mouse.changed):
+            signal.connect(self._soon)
         self.live_fill.changed.connect(self._catch_up, max_args=0)
         self.live.failed.connect(self._on_live_failure)
-        self.views.about_to_change.connect(self.live.pause)
-        self.views.changed.connect(self._on_choice)
-        self.repair.about_to_add.connect(self._make_room)
-        self.repair.added.connect(
-            lambda m: self.views.compare(m or self._was_comparing)
-        )
+        self.views.about_to_hold.connect(self.live.pause)
+        self.views.about_to_compare.connect(self.live.stop)
+        repair.about_to_add.connect(self._make_room)
+        repair.added.connect(self._on_added)
         # Closing the window destroys the widget, after which Qt calls no method of it.
         self._on_destroyed = lambda: self._stop_working()
         self.destroyed.connect(self._on_destroyed)
@@ -147,10 +142,15 @@ class InpaintWidget(QScrollArea):
 
     def _stop_working(self) -> None:
         """Stop without touching a layer, since the canvas may be gone already."""
-        self._closed, self._last_active = True, None
-        self._list_watch.stop()
-        self._viewer_watch.stop()
-        self._layer_watch.stop()
+        self._closed = True
+        for part in (
+            self._list_watch,
+            self._viewer_watch,
+            self._eye_watch,
+            self._mouse,
+        ):
+            part.stop()
+        self.repair.strokes.stop()
         self.runner.cancel()
         self.live.pause()
         self.results.scores.stop()
@@ -161,7 +161,7 @@ class InpaintWidget(QScrollArea):
             self._stop_working()
             self.views.close()
             self.live.stop()
-            self._choices.forget()
+            self.repair.close()
             # Under PySide6 its own connections would keep it alive for ever.
             self.deleteLater()
 
@@ -174,72 +174,92 @@ class InpaintWidget(QScrollArea):
             self.progress.status.say("")
         self._on_choice()
 
-    def _on_choice(self) -> None:
+    def _soon(self) -> None:
         if not self._closed:
-            self._check()
             self._timer.start()
 
-    def _check(self) -> None:
+    def _on_choice(self) -> None:
+        if not self._closed:
+            self.repair.strokes.listen()
+            self._show()
+            self._timer.start()
+
+    def _show(self) -> None:
         """Enable what can be done and say why not, without touching a layer."""
         self.inputs.show()
-        can_run = not self.runner.busy
+        repair, idle = self.repair, not self.runner.busy
+        warnings = [DENOISING] * (self.settings.noise.value != "keep")
+        can_run, can_save = idle, repair.result() is not None
         try:
-            inputs, settings = self._choices.inputs(), self.settings.value()
-            inputs.check(settings)
-            self.hint.say(" ".join(inputs.notes(self._viewer, settings)))
+            self.progress.hint.say(" ".join(notes_for(repair)))
+            warnings += warnings_for(repair)
+            can_save = can_save or (repair.strokes.live and bool(repair.behind()))
         except (TypeError, ValueError) as error:
-            self.hint.warn(explain(error))
+            self.progress.hint.warn(explain(error))
             can_run = False
-        if advice := self._choices.mask_advice():
-            self.hint.warn(advice)
-        self.warning.warn(DENOISING * (self.settings.noise.value != "keep"))
-        self.inpaint.enabled = can_run
-        self.results.enable(can_run=can_run)
-        has_image = self._choices.image is not None
-        self.defects.find.enabled = has_image and not self.runner.busy
+        self.progress.warning.warn(" ".join(warnings))
+        results, export, has_image = (
+            self.results,
+            self.export,
+            self._choices.image is not None,
+        )
+        for control in (
+            self.inpaint,
+            results.both_methods,
+            results.expected_error,
+            export.to_zarr,
+        ):
+            control.enabled = can_run
+        for control in (results.difference, results.filled):
+            control.enabled = idle and repair.result() is not None
+        export.save.enabled = idle and can_save
+        export.save_mask.enabled = idle and has_image and bool(repair.masks())
+        self.defects.find.enabled = has_image and idle
         self.live_fill.enabled = has_image or self.live_fill.value
 
     def _catch_up(self) -> None:
         """Bring the layers in step too, which is safe only outside napari's events."""
         if self._closed:
             return
-        mask, sources = self._choices.mask, self._choices.sources()
-        self._layer_watch.follow(
-            events_of([mask, *sources], *GEOMETRY_EVENTS)
-            + events_of([mask], *PAINT_EVENTS)
-        )
-        self._check()
-        self.results.scores.follow(self._choices.image)
-        self.views.follow_layers()
+        repair = self.repair
         if self.live.lost_a_layer:
-            self.live_fill.value = False
-        if self.views.active:
-            return
-        active = self._viewer.layers.selection.active
-        if mask is not None and active is mask and self._last_active is not mask:
-            raise_mask(self._viewer, mask, sources)
-        self._last_active = active
-        self._update_live()
+            with self.live_fill.changed.blocked():
+                self.live_fill.value = False
+        repair.strokes.live = self.live_fill.value
+        self._eye_watch.follow(
+            events_of(self._viewer.layers, "visible", "opacity", "blending")
+        )
+        if not self.views.active:
+            repair.follow(painting=self._mouse.is_painting)
+        self._show()
+        self.results.scores.follow()
+        self.views.follow_layers()
+        if not self.views.active:
+            self._update_live()
 
     def _update_live(self) -> None:
         if not self.live_fill.value:
             self.live.stop()
             return
         try:
-            self.live.update(self._choices.inputs(), self.settings.value())
+            self.live.update()
         except (TypeError, ValueError) as error:
             self.live.stop()
-            self.hint.warn(explain(error))
+            self.progress.hint.warn(explain(error))
 
     def _on_live_failure(self, message: str) -> None:
         self.live_fill.value = False
         self.progress.status.warn(f"Live fill has stopped. {message}")
 
     def _add_mask(self, per_slice: bool) -> None:
-        self.views.compare(False)
         self.runner.attempt(lambda: self.repair.new_mask(per_slice=per_slice))
 
-    def _make_room(self) -> None:
+    def _make_room(self, for_results: bool) -> None:
         self._was_comparing = self.views.side_by_side.value
         self.views.compare(False)
-        self.live_fill.value = False
+        if for_results:
+            self.live.stop()
+
+    def _on_added(self, to_compare: bool) -> None:
+        if to_compare or self._was_comparing:
+            self.views.compare(True)

@@ -6,15 +6,16 @@ import pytest
 from napari_qwp.base.boxes import whole
 from napari_qwp.plugin.layers import arrays, masks
 from napari_qwp.plugin.layers.geometry import View
+from napari_qwp.plugin.layers.paint import paint_of
 from napari_qwp.plugin.layers.placement import Placement
 
 
 def placed(model, image, mask, label=None):
-    placement = Placement.of(model, image, mask)
-    box = whole(placement.view.shape)
-    marked = placement.read(mask.data, label, box)
-    np.testing.assert_array_equal(placement.lazily(mask.data, label, box), marked)
-    return np.broadcast_to(marked, placement.view.shape)
+    paint = paint_of(model, image, mask, label)
+    box = whole(paint.view.shape)
+    marked = paint.read(box)
+    np.testing.assert_array_equal(paint.kept(box).lazily(box), marked)
+    return np.broadcast_to(marked, paint.view.shape)
 
 
 @pytest.mark.parametrize(

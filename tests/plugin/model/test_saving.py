@@ -8,6 +8,7 @@ import pytest
 import tifffile
 from qtpy.QtWidgets import QFileDialog
 
+from napari_qwp import inpaint
 from napari_qwp.files import formats
 from napari_qwp.plugin.opening import open_files
 
@@ -18,7 +19,7 @@ HOLE = np.eye(16, 20, dtype=np.uint8)
 def save(widget, user, monkeypatch):
     def save_as(path):
         monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
-        user.press(widget.results.save)
+        user.press(widget.export.save)
         return path
 
     return save_as
@@ -38,7 +39,7 @@ def test_a_file_that_napari_opened_keeps_its_calibration(
     viewer.open(source)
     viewer.add_labels(HOLE)
     user.wait()
-    assert not widget.results.save.enabled
+    assert not widget.export.save.enabled
     widget.inputs.image.value = user.inpaint()
     again = user.inpaint()
     with tifffile.TiffFile(save(tmp_path / "out.tif")) as tiff:
@@ -80,6 +81,9 @@ def test_a_layer_with_no_file_keeps_its_scale(
         pixels = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
     assert (pixels["SizeZ"], pixels["PhysicalSizeZ"]) == (3, 2)
     assert (pixels["PhysicalSizeX"], pixels["PhysicalSizeXUnit"]) == (0.5, "µm")
+    assert not save(tmp_path / "plain").exists()
+    assert "Saved plain.tif (3 × 16 × 20)" in user.status
+    assert "Saved plain-2.tif" in (save(tmp_path / "plain") and user.status)
     for name, reason in ("stack.png", "Not saved: "), ("stack.gif", "End the name"):
         assert not save(tmp_path / name).exists()
         assert reason in user.status
@@ -92,3 +96,38 @@ def test_a_photo_replaces_an_older_result(viewer, user, save, waves, tmp_path):
     path.write_bytes(b"older")
     np.testing.assert_array_equal(iio.imread(save(path)), result.data)
     assert json.loads(iio.immeta(path)["napari_qwp"])["sources"] == ["bird"]
+
+
+def test_what_a_file_cannot_carry_is_said(viewer, user, save, waves, tmp_path):
+    (layer,) = viewer.open(
+        write_calibrated(tmp_path / "in.tif", waves(2, 16, 20), "TYX")
+    )
+    layer.data = layer.data[0]
+    viewer.add_labels(HOLE)
+    user.inpaint()
+    save(tmp_path / "out.tif")
+    assert "metadata and pixel size are not carried" in user.status
+
+
+@pytest.mark.parametrize("reader", ["napari", "ours"])
+def test_inpaint_to_zarr_keeps_axes_and_pixel_size(
+    viewer, widget, user, waves, tmp_path, monkeypatch, reader
+):
+    data, axes = (
+        (waves(3, 16, 20), "TYX")
+        if reader == "napari"
+        else (waves(3, 2, 16, 20), "TCYX")
+    )
+    source = str(write_calibrated(tmp_path / "in.tif", data, axes))
+    viewer.open(source) if reader == "napari" else open_files(viewer, [source])
+    user.press(widget.inputs.new_mask)[0].data[...] = HOLE
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda _, __, name, *a, **k: (name, "")
+    )
+    results = user.press(widget.export.to_zarr)
+    stored = formats.read(tmp_path / "in_inpainted.ome.zarr")
+    assert (stored.axes, stored.steps["X"].size) == (axes, 0.25)
+    np.testing.assert_array_equal(stored.pixels, inpaint(data, HOLE))
+    np.testing.assert_array_equal(
+        np.stack([x.data for x in results], 1).squeeze(), stored.pixels
+    )

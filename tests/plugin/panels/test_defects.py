@@ -22,16 +22,20 @@ def test_faults_of_the_sensor_give_one_editable_plane(viewer, widget, user, nois
     assert (np.abs(user.inpaint().data[:, 10, 12] - 1050.0) < 200).all()
 
 
-def test_lines_and_values_are_added_to_a_copy_of_the_mask(viewer, widget, user, noisy):
+def test_lines_and_values_are_added_to_what_the_mask_marks(viewer, widget, user, noisy):
     noisy[2, 30], noisy[4, 5, 5:7] = 0, 777
     viewer.add_image(da.from_array(noisy, (2, 32, 32)))
     painted = viewer.add_labels(np.eye(64, 72, dtype=np.uint8))
     widget.defects.kinds["value"].value, widget.defects.value.value = True, "777"
     (mask,) = user.press(widget.defects.find)
-    np.testing.assert_array_equal(mask.data, np.isin(noisy, (0, 777)) | painted.data)
+    np.testing.assert_array_equal(mask.data, np.isin(noisy, (0, 777)))
     np.testing.assert_array_equal(painted.data, np.eye(64, 72))
     assert widget.inputs.mask.value is mask
     assert "only its own slice" in user.status
+    (mask,) = user.press(widget.defects.find)
+    assert len(viewer.layers) == 3
+    filled = user.inpaint().metadata["napari_qwp_filled"]
+    np.testing.assert_array_equal(filled, mask.data | painted.data)
 
 
 def test_a_fruitless_search_says_why(viewer, widget, user, noisy):

@@ -10,7 +10,6 @@ import zarr
 
 from napari_qwp import inpaint
 from napari_qwp.plugin.layers import arrays, geometry
-from napari_qwp.plugin.model import fill_job
 
 
 def changed(result, image):
@@ -39,8 +38,8 @@ def test_a_new_mask_serves_every_slice_or_each_by_itself(widget, user, stack):
     assert changed(user.inpaint(), stack).sum(axis=(1, 2)).tolist() == [9, 9, 9, 9]
     (each,) = user.press(widget.inputs.new_slice_mask)
     assert not shared.visible
-    each.data[1, 10:13, 10:13] = 1
-    assert changed(user.inpaint(), stack).sum(axis=(1, 2)).tolist() == [0, 9, 0, 0]
+    each.data[1, 20, 20] = 1
+    assert changed(user.inpaint(), stack).sum(axis=(1, 2)).tolist() == [9, 10, 9, 9]
 
 
 def test_the_current_slice_alone(viewer, widget, user, stack, dust):
@@ -124,7 +123,7 @@ def test_all_channels_or_one(viewer, widget, user, stack, dust):
         viewer.layers.remove(result)
     assert channels[1].visible
     widget.inputs.all_channels.value = False
-    assert user.inpaint().blending == "additive"
+    assert user.inpaint() is viewer.layers[1]
     assert [channel.visible for channel in channels] == [False, True]
 
 
@@ -158,7 +157,7 @@ def test_lazy_layers_are_filled_and_saved_in_full(
     }
     viewer.add_image(held[kind], multiscale=kind == "multiscale")
     viewer.add_labels(dust)
-    user.inpaint()
+    viewer.layers.selection.active = user.inpaint()
     viewer.layers.save(str(tmp_path / "out.tif"), selected=True)
     np.testing.assert_array_equal(
         tifffile.imread(tmp_path / "out.tif"), inpaint(data, dust)
@@ -191,6 +190,7 @@ def test_a_huge_stack_gives_a_lazy_result(viewer, user, huge, dust, tmp_path):
     assert {index for index, _ in reads} == {3}
     assert threading.main_thread() not in {thread for _, thread in reads}
     assert "as you view it" in user.status
+    viewer.layers.selection.active = result
     viewer.layers.save(str(tmp_path / "out.tif"), selected=True)
     np.testing.assert_array_equal(
         tifffile.imread(tmp_path / "out.tif"), inpaint(data, dust)
@@ -202,19 +202,19 @@ def store(tmp_path, monkeypatch):
     """The path that the user gives in the file dialog."""
     path = tmp_path / "out.zarr"
     monkeypatch.setattr(
-        "napari_qwp.plugin.panels.results.QFileDialog.getSaveFileName",
+        "napari_qwp.plugin.panels.export.QFileDialog.getSaveFileName",
         lambda *_, **__: (str(path), ""),
     )
     return path
 
 
 def test_streaming_to_zarr(widget, user, huge, dust, store):
-    (result,) = user.press(widget.results.to_zarr)
+    (result,) = user.press(widget.export.to_zarr)
     stored = zarr.open_array(store, mode="r")
     np.testing.assert_array_equal(stored[...], inpaint(huge[0], dust))
     np.testing.assert_array_equal(result.data, stored[...])
     assert stored.attrs["napari_qwp"]["settings"]["method"] == "m2"
-    assert user.press(widget.results.to_zarr) == []
+    assert user.press(widget.export.to_zarr) == []
     assert "There is already a" in user.status
 
 
@@ -231,7 +231,7 @@ def test_a_cancelled_stream_leaves_nothing(viewer, widget, user, waves, dust, st
     lazy = da.from_array(data, (1, -1, -1)).map_blocks(read, meta=data[:0, :0, :0])
     viewer.add_image(lazy, contrast_limits=(0, 3000))
     viewer.add_labels(dust)
-    widget.results.to_zarr.native.click()
+    widget.export.to_zarr.native.click()
     user.until(reached.is_set)
     widget.progress.cancel.native.click()
     go_on.set()
@@ -239,27 +239,16 @@ def test_a_cancelled_stream_leaves_nothing(viewer, widget, user, waves, dust, st
     assert (len(viewer.layers), list(store.parent.iterdir())) == (2, [])
 
 
-def test_a_giant_plane_is_streamed_with_overviews(
-    widget, user, huge, store, monkeypatch
+def test_a_giant_plane_is_streamed_into_a_pyramid(
+    viewer, widget, user, huge, store, monkeypatch
 ):
     monkeypatch.setattr(geometry, "MAX_SHOWN_PIXELS", 1000)
-    monkeypatch.setattr(fill_job, "OVERVIEW_SIDE", 16)
     assert user.press(widget.inpaint) == []
     assert "Inpaint to zarr" in user.status
-    (result,) = user.press(widget.results.to_zarr)
-    assert result.data.shapes == ((6, 32, 40), (6, 8, 10))
-
-
-@pytest.mark.parametrize("mask_first", [False, True])
-@pytest.mark.parametrize("shape", [(16, 20), (3, 16, 20)])
-def test_a_mask_opened_as_an_image_is_not_taken_for_the_image(
-    viewer, widget, user, waves, shape, mask_first
-):
-    opened = [("cells", waves(*shape)), ("dust_mask", np.eye(16, 20, dtype=np.uint8))]
-    for name, data in opened[:: -1 if mask_first else 1]:
-        viewer.add_image(data, name=name)
-    assert widget.inputs.image.value.name == "cells"
-    assert "To use dust_mask as the mask" in user.hint
-    viewer.add_labels(viewer.layers.pop("dust_mask").data)
-    assert user.hint == ""
-    assert user.inpaint().metadata["napari_qwp_filled"][..., 5, 5].all()
+    assert user.press(widget.export.to_zarr) == []
+    assert "needs a pyramid" in user.status
+    work = widget.repair.inpaint(store=store.with_name("out"))
+    widget.runner.attempt(lambda: work)
+    user.wait()
+    assert viewer.layers["huge M2"].multiscale
+    assert [path.name for path in store.parent.iterdir()] == ["out.ome.zarr"]

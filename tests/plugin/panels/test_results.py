@@ -58,7 +58,7 @@ def test_expected_error(widget, user, scene):
 
 
 def run_copied_python(viewer, widget, user):
-    user.press(widget.results.copy_python)
+    user.press(widget.export.copy_python)
     names = {"viewer": viewer}
     exec(QApplication.clipboard().text(), names)
     return names["restored"]
@@ -90,7 +90,7 @@ def test_copied_python_repeats_a_rolled_slice_of_lazy_colour(
 
 def test_copied_python_before_any_run(widget, user):
     widget.settings.method.value = "m1"
-    user.press(widget.results.copy_python)
+    user.press(widget.export.copy_python)
     assert "inpaint(image, mask, method='m1')" in QApplication.clipboard().text()
 
 
@@ -98,7 +98,7 @@ def test_copied_command(viewer, widget, user, waves):
     viewer.add_image(waves(3, 16, 16), axis_labels=tuple("zyx"))
     widget.settings.show(Settings(quality="best", sigma="auto"))
     widget.inputs.neighbours.value = 0
-    user.press(widget.results.copy_command)
+    user.press(widget.export.copy_command)
     assert shlex.split(QApplication.clipboard().text()) == shlex.split(
         "napari-qwp run IMAGE --mask MASK -o OUT "
         "--sigma auto --quality best --stack-axis z"
@@ -108,9 +108,9 @@ def test_copied_command(viewer, widget, user, waves):
 def test_the_copied_command_says_what_it_lacks(viewer, widget, user, waves):
     viewer.add_image(waves(3, 16, 16))
     user.press(widget.inputs.new_mask)
-    user.press(widget.results.copy_command)
-    assert "For MASK, save the mask layer" in user.status
+    user.press(widget.export.copy_command)
+    assert "For MASK, press Save mask" in user.status
     assert "Unlike here" not in user.status
     widget.inputs.scope.value, widget.inputs.selected_only.value = False, True
-    user.press(widget.results.copy_command)
-    assert "the command fills every slice and fills every label." in user.status
+    user.press(widget.export.copy_command)
+    assert "the command fills every slice." in user.status

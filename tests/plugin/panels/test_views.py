@@ -40,7 +40,7 @@ def test_side_by_side_ignores_other_layers_and_is_undone(viewer, widget, user, s
     assert cells(viewer) == [["cells"], ["cells M2"]]
     assert scene.image.name_overlay.visible
     assert result.name_overlay.visible
-    assert result.contrast_limits == scene.image.contrast_limits
+    assert result.contrast_limits == scene.image.contrast_limits == [5, 900]
     user.press(widget.views.side_by_side)
     assert state(viewer) == before
 
@@ -61,6 +61,8 @@ def test_m1_and_m2_keep_their_channels_together(viewer, widget, user, waves):
     user.press(widget.results.both_methods)
     assert widget.views.side_by_side.value
     assert cells(viewer) == [["a", "b"], ["a M1", "b M1"], ["a M2", "b M2"]]
+    labelled = [layer.name for layer in viewer.layers if layer.name_overlay.visible]
+    assert labelled == ["b", "b M1", "b M2"]
     assert (viewer.layers["a M1"].data != viewer.layers["a M2"].data).any()
 
 
@@ -77,9 +79,9 @@ def test_the_comparison_follows_the_layers(viewer, widget, user, scene):
     assert not widget.views.side_by_side.value
     assert [layer.name for layer in viewer.layers] == [
         "cells",
-        "damage",
         "cells M2",
         "cells M2 fast",
+        "damage",
         opened.name,
     ]
     assert all(layer.visible for layer in viewer.layers)

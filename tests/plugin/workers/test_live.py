@@ -4,10 +4,13 @@ import threading
 
 import numpy as np
 import pytest
+import tifffile
+from napari.layers import Image
+from qtpy.QtWidgets import QFileDialog
 
 from napari_qwp import inpaint
 from napari_qwp.base.cancel import check_cancel
-from napari_qwp.plugin.model import patching
+from napari_qwp.plugin.model.filling import patching
 
 
 @pytest.fixture
@@ -64,7 +67,7 @@ def test_the_newest_stroke_wins(user, live, monkeypatch):
     np.testing.assert_array_equal(live.preview.data, expected)
 
 
-@pytest.mark.parametrize("way", ["untick", "delete", "close", "inpaint"])
+@pytest.mark.parametrize("way", ["untick", "delete", "close"])
 def test_ending_live_fill_leaves_no_trace(viewer, widget, user, live, way):
     assert live.mask.opacity < 0.7
     live.mask.paint((8, 8), 1)
@@ -72,13 +75,33 @@ def test_ending_live_fill_leaves_no_trace(viewer, widget, user, live, way):
         widget.live_fill.value = False
     elif way == "delete":
         viewer.layers.remove(live.preview)
-    elif way == "close":
-        viewer.window.remove_dock_widget(widget)
     else:
-        viewer.layers.remove(user.inpaint())
+        viewer.window.remove_dock_widget(widget)
     user.wait()
     assert list(viewer.layers) == [live.image, live.mask]
     assert live.mask.opacity == 0.7
+
+
+def test_live_fill_goes_on_over_a_result_and_is_saved(
+    viewer, widget, user, live, tmp_path, monkeypatch
+):
+    live.mask.mode = "paint"
+    first = user.inpaint()
+    assert widget.live_fill.value
+    assert (list(viewer.layers), user.warning) == ([live.image, first, live.mask], "")
+    assert (viewer.layers.selection.active, live.mask.mode) == (live.mask, "paint")
+    (mask,) = user.press(widget.inputs.new_mask)
+    mask.paint((40, 8), 1)
+    assert "Only the preview" in user.warning
+    np.testing.assert_allclose(
+        viewer.layers["cells preview"].data[:30], first.data[:30], atol=50
+    )
+    path = tmp_path / "out.tif"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+    (second,) = user.press(widget.export.save)
+    expected = inpaint(live.image.data, live.mask.data | mask.data)
+    np.testing.assert_array_equal(tifffile.imread(path), expected)
+    assert [x for x in viewer.layers if isinstance(x, Image)] == [live.image, second]
 
 
 def test_the_preview_follows_slice_and_contrast_of_each_channel(

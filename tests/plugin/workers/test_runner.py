@@ -1,7 +1,5 @@
 """Runs that are watched, cancelled, disturbed or that fail."""
 
-import threading
-
 import napari
 import numpy as np
 import pytest
@@ -9,9 +7,8 @@ from qtpy.QtCore import QEvent, QThreadPool
 from qtpy.QtWidgets import QApplication
 
 from napari_qwp import inpaint
-from napari_qwp.plugin.model import fill_job
+from napari_qwp.plugin.model.filling import fill_job
 from napari_qwp.plugin.model.work import Monitor
-from napari_qwp.plugin.workers import thread
 
 
 @pytest.fixture
@@ -109,16 +106,29 @@ def test_an_empty_or_a_full_mask_is_explained(widget, user, scene):
         assert expected in user.status
 
 
-def test_opening_the_widget_warms_the_kernels_in_the_background(viewer, monkeypatch):
-    threads = []
-    monkeypatch.setattr(
-        thread, "warm_up", lambda: threads.append(threading.current_thread())
-    )
-    thread.warm_kernels.cache_clear()
-    viewer.window.add_plugin_dock_widget("napari-qwp", "Inpaint")
-    assert thread.warm_kernels.cache_info().currsize == 1
-    thread.warm_kernels().join()
-    assert threads == [thread.warm_kernels()]
+@pytest.mark.parametrize("button", ["inpaint", "compare", "find"])
+def test_work_that_ends_during_a_stroke_leaves_the_brush_up(
+    viewer, widget, user, scene, button
+):
+    scene.image.data[5, 5], scene.mask.mode, scene.mask.brush_size = 60000, "paint", 3
+    user.show()
+    buttons = {
+        "inpaint": widget.inpaint,
+        "compare": widget.results.both_methods,
+        "find": widget.defects.find,
+    }
+    user.mouse("Press", (35, 10))
+    user.press(buttons[button])
+    user.mouse("Move", (35, 30))
+    user.mouse("Release", (35, 30))
+    user.wait()
+    assert len(viewer.layers) > 2
+    widget.views.compare(False)
+    viewer.layers.selection.active = scene.mask
+    painted = scene.mask.data.copy()
+    assert painted[35, 10:30].all()
+    user.mouse("Hover", (10, 40))
+    np.testing.assert_array_equal(scene.mask.data, painted)
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,21 @@
 
 import copy
 import math
+import sys
+import zlib
+from contextlib import nullcontext
 from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import dask.array as da
 import numpy as np
+from dask.array.utils import meta_from_array
+from dask.utils import SerializableLock
 from napari.layers import Layer
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
 from napari_qwp.base.cancel import Cancel
-from napari_qwp.files.blocks import store
+from napari_qwp.files.blocks import Workers, store
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import available_memory, plane_start
 
@@ -38,9 +43,34 @@ class Stored(Protocol):
 Array: TypeAlias = NDArray[Any] | da.Array
 
 
+# Arrays of these packages can be read by several threads at once.
+_THREAD_SAFE = ("dask", "h5py", "numpy", "tensorstore", "xarray", "zarr")
+# Any other is read until two readings agree, but no more often than this.
+MAX_READINGS = 6
+
+
 def full_resolution(layer: Layer) -> Any:
-    """Return a layer's array; of a pyramid, the finest level."""
-    return layer.data[0] if layer.multiscale else layer.data
+    """Return a layer's array; of a pyramid the finest level, of xarray the dask one."""
+    data = layer.data[0] if layer.multiscale else layer.data
+    return data.data if _package(data) == "xarray" and data.chunks else data
+
+
+def dtype_of(data: Stored) -> np.dtype[Any]:
+    """Return an array's type as NumPy's, which that of tensorstore is not."""
+    dtype: np.dtype[Any] = np.dtype(getattr(data.dtype, "numpy_dtype", data.dtype))
+    return dtype
+
+
+def is_masked(data: Stored) -> bool:
+    """Return whether an array is a masked one, lazy or not."""
+    return isinstance(
+        meta_from_array(data) if isinstance(data, da.Array) else data, np.ma.MaskedArray
+    )
+
+
+def is_foreign(data: Stored) -> bool:
+    """Return whether an array may not bear being read by two threads at once."""
+    return not isinstance(data, np.ndarray) and _package(data) not in _THREAD_SAFE
 
 
 def in_memory(data: object) -> TypeGuard[NDArray[Any]]:
@@ -54,23 +84,25 @@ def fits_in_memory(data: Stored, window: Box = ()) -> bool:
     limit = available_memory() * MEMORY_SHARE
     if not in_memory(data):
         limit = min(limit, MAX_LOADED_BYTES)
-    return bool(pixels * np.dtype(data.dtype).itemsize <= limit)
+    return bool(pixels * dtype_of(data).itemsize <= limit)
 
 
-def lazy(data: Stored, chunks: tuple[int, ...] | None = None) -> da.Array:
+def lazy(data: Stored) -> da.Array:
     """View any array as a dask array, without reading or copying it."""
     if isinstance(data, da.Array):
-        return data
-    stored = getattr(data, "chunks", None)
-    if chunks is None and stored is None:
-        outer = plane_start(data.shape)
-        chunks = (1,) * outer + (CHUNK_SIDE,) * (len(data.shape) - outer)
+        # A block that is only a future has no task for `store` to ask for.
+        return data.map_blocks(np.asanyarray) if _is_persisted(data) else data
+    shape, chunks = tuple(data.shape), getattr(data, "chunks", None)
+    if not isinstance(chunks, tuple) or len(chunks) != len(shape):
+        outer = plane_start(shape)
+        chunks = (1,) * outer + (CHUNK_SIDE,) * (len(shape) - outer)
     array: da.Array = da.from_array(
         _Reader(data),
-        chunks=chunks or stored,
+        chunks=chunks,
         name=False,
         fancy=False,
-        meta=np.empty((0,) * len(data.shape), data.dtype),
+        asarray=False,
+        meta=_empty(data, (0,) * len(shape)),
     )
     return array
 
@@ -78,11 +110,26 @@ def lazy(data: Stored, chunks: tuple[int, ...] | None = None) -> da.Array:
 def read(data: Stored, window: Box = (), cancel: Cancel | None = None) -> NDArray[Any]:
     """Return a window of an array in memory. It may be a view: do not write to it."""
     if in_memory(data):
-        return np.asarray(data[window])
+        return data[window]
     part = lazy(data)[window]
-    pixels = np.empty(part.shape, part.dtype)
-    store(part, pixels, cancel=cancel)
+    # napari reads one plane at a time, which may be all that dask's source can bear.
+    outer = plane_start(part.shape)
+    alone = isinstance(data, da.Array) and math.prod(part.numblocks[outer:]) == 1
+    workers = Workers(1) if alone and not _is_persisted(part) else None
+    pixels = _empty(data, part.shape)
+    store(part, pixels, workers=workers, cancel=cancel)
+    if is_foreign(data):
+        # No lock keeps napari from reading too, when the user moves a slider.
+        for _ in range(MAX_READINGS - 1):
+            store(part, again := _Comparing(pixels), cancel=cancel)
+            if again.agrees:
+                break
     return pixels
+
+
+def checksum(data: Stored) -> int | None:
+    """Return a number that changes when an array in memory is written to."""
+    return zlib.crc32(np.asarray(data).ravel("K").data) if in_memory(data) else None
 
 
 def replace(data: Stored, window: Box, patch: Array) -> Any:
@@ -96,13 +143,13 @@ def replace(data: Stored, window: Box, patch: Array) -> Any:
     return _splice(lazy(data), window, lazy(patch), axis=0)
 
 
-def snapshot(labels: Stored) -> Stored:
-    """Return a mask's array as it is now, safe from strokes that are yet to come."""
+def snapshot(labels: Stored) -> Stored | None:
+    """Return a copy of a mask's array if that is quick, as it is not of one on disk."""
     if in_memory(labels):
-        return labels.copy() if fits_in_memory(labels) else labels
-    # This copies a graph or compressed chunks. What is on disk is only referred to.
-    cheap_to_copy = type(labels).__module__.partition(".")[0] in ("dask", "zarr")
-    return copy.deepcopy(labels) if cheap_to_copy else labels
+        return labels.copy() if fits_in_memory(labels) else None
+    # This copies a graph, or compressed chunks.
+    held = type(getattr(labels, "store", None)).__name__ == "MemoryStore"
+    return copy.deepcopy(labels) if held or isinstance(labels, da.Array) else None
 
 
 def blank_labels(shape: tuple[int, ...], plane: tuple[int, int]) -> Any:
@@ -129,12 +176,45 @@ def _splice(array: da.Array, window: Box, patch: da.Array, axis: int) -> da.Arra
     return joined
 
 
+def _is_persisted(array: da.Array) -> bool:
+    distributed = sys.modules.get("distributed")
+    return bool(distributed and distributed.futures_of(array))
+
+
+def _package(data: Stored) -> str:
+    return type(data).__module__.partition(".")[0]
+
+
+def _empty(like: Stored, shape: tuple[int, ...]) -> NDArray[Any]:
+    pixels = np.empty(shape, dtype_of(like))
+    return np.ma.masked_array(pixels, False) if is_masked(like) else pixels
+
+
 class _Reader:
-    """Hides an array's `copy` method, which dask would call on it."""
+    """Hides an array's `copy`, which dask would call, and takes turns to read."""
 
     def __init__(self, data: Stored) -> None:
-        self._data = data
-        self.shape, self.dtype, self.ndim = data.shape, data.dtype, len(data.shape)
+        self._data, self.dtype = data, dtype_of(data)
+        self.shape, self.ndim = tuple(data.shape), len(data.shape)
+        self._turn = (
+            SerializableLock(f"napari-qwp-{id(data)}")
+            if is_foreign(data)
+            else nullcontext()
+        )
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        return np.asarray(self._data[key])
+    def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
+        with self._turn:
+            part = self._data[key]
+            # A reader may decode each frame into the same buffer.
+            return np.array(part) if is_foreign(self._data) else np.asanyarray(part)
+
+
+class _Comparing:
+    """Takes a second reading in place of the first, and notes whether they agree."""
+
+    def __init__(self, pixels: NDArray[Any]) -> None:
+        self._pixels, self.agrees = pixels, True
+
+    def __setitem__(self, where: Box, again: NDArray[Any]) -> None:
+        self.agrees &= np.array_equal(self._pixels[where], again, equal_nan=True)
+        self._pixels[where] = again

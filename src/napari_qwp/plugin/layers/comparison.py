@@ -1,18 +1,19 @@
 """Ways to see a source and its results, each of which can be undone."""
 
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.experimental import layers_linked
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Layer
 
 from napari_qwp.base.types import Floats
-from napari_qwp.plugin.layers import origins
-from napari_qwp.plugin.layers.results import keeping_selection
-from napari_qwp.plugin.layers.style import CONTRAST, set_for_now
+from napari_qwp.plugin.layers import origins, sight
+from napari_qwp.plugin.layers.results import is_switched_on, keeping_selection
+from napari_qwp.plugin.layers.style import LOOK, set_for_now
 
 Cell = list[Image]
 
@@ -29,11 +30,25 @@ def cells_of(viewer: ViewerModel, sources: list[Image]) -> list[Cell]:
     runs: dict[object, dict[Any, Any]] = {}
     for result in origins.made_from(viewer, sources, "result"):
         runs.setdefault(origins.run_of(result), {})[origins.source_of(result)] = result
-    return [sources] + [
-        [results[source] for source in sources]
-        for results in runs.values()
-        if len(results) == len(sources)
+    cells = [
+        [own[s] for s in sources] for own in runs.values() if len(own) == len(sources)
     ]
+    # Channels that were repaired in turn have no run in common.
+    shown = [sight.front(viewer, source) for source in sources]
+    if shown not in cells and all(
+        origins.source_of(x) is s for x, s in zip(shown, sources, strict=True)
+    ):
+        cells.append(shown)
+    return [sources, *cells]
+
+
+def labels_of(cells: list[Cell]) -> dict[Image, str]:
+    """Return the layer that labels each cell, with a text shorter than its name."""
+    source, *results = (cell[-1] for cell in cells)
+    first = "Original" if origins.role_of(source) is None else "Before"
+    return {source: first} | {
+        x: x.name.removeprefix(f"{source.name} ") for x in results
+    }
 
 
 def side_by_side(viewer: ViewerModel, cells: list[Cell]) -> ExitStack:
@@ -45,15 +60,17 @@ def side_by_side(viewer: ViewerModel, cells: list[Cell]) -> ExitStack:
         center, field = camera.center, _view_size(viewer) / camera.zoom
         undo.enter_context(keeping_selection(viewer))
         undo.callback(_reorder, viewer, list(viewer.layers))
+        shown: list[Image] = []
+        for channel in zip(*cells, strict=True):
+            _link_look(undo, sight.front(viewer, channel[0]), channel)
+            if len(cells[0]) == 1 or is_switched_on(viewer, channel[0]):
+                shown += channel
         # napari fills the grid by position in the list, whatever a layer is.
         _reorder(viewer, compared)
         for layer in viewer.layers:
-            set_for_now(undo, layer, visible=layer in compared)
-        set_for_now(undo, viewer.canvas.overlay_tiling, top_right="vertical")
-        for layer in compared:
+            set_for_now(undo, layer, visible=layer in shown)
+        for layer in labels_of(cells):
             set_for_now(undo, layer.name_overlay, **_LABEL)
-        for source, *results in zip(*cells, strict=True):
-            _link_contrast(undo, source, results)
         set_for_now(
             undo,
             grid,
@@ -67,17 +84,24 @@ def side_by_side(viewer: ViewerModel, cells: list[Cell]) -> ExitStack:
         return undo.pop_all()
 
 
-def original_only(viewer: ViewerModel, sources: list[Image], mask: Labels) -> ExitStack:
-    """Show the sources with nothing of the plugin's over them, until closed."""
+def original_only(
+    viewer: ViewerModel, channels: list[Image], masks: list[Layer]
+) -> ExitStack:
+    """Show an image with nothing of the plugin's over it, until closed."""
     undo = ExitStack()
-    for source in sources:
-        over = origins.made_from(viewer, [source], *origins.OVER_SOURCE, "filled")
+    for channel in channels:
         # A channel that the user has switched off stays off.
-        if any(layer.visible for layer in over):
-            set_for_now(undo, source, visible=True)
-        for layer in over:
+        if shown := [
+            x
+            for x in origins.descendants(viewer, [channel], "result", "preview")
+            if x.visible
+        ]:
+            set_for_now(undo, channel, visible=True, **_look_of(shown[-1]))
+        for layer in origins.descendants(
+            viewer, [channel], *origins.OVER_SOURCE, "filled"
+        ):
             set_for_now(undo, layer, visible=False)
-    if mask is not None:
+    for mask in masks:
         set_for_now(undo, mask, visible=False)
     return undo
 
@@ -90,11 +114,14 @@ def _reorder(viewer: ViewerModel, first: list[Layer]) -> None:
             layers.move(layers.index(layer), place)
 
 
-def _link_contrast(undo: ExitStack, source: Image, results: list[Image]) -> None:
-    looks = {name: getattr(source, name) for name in CONTRAST}
-    for result in results:
-        set_for_now(undo, result, **looks)
-    undo.enter_context(layers_linked([source, *results], CONTRAST))
+def _look_of(layer: Image) -> dict[str, object]:
+    return {name: getattr(layer, name) for name in LOOK}
+
+
+def _link_look(undo: ExitStack, model: Image, layers: Sequence[Image]) -> None:
+    for layer in layers:
+        set_for_now(undo, layer, **_look_of(model))
+    undo.enter_context(layers_linked(layers, LOOK))
 
 
 def _view_size(viewer: ViewerModel) -> Any:

@@ -2,25 +2,49 @@
 
 import math
 import re
+import weakref
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 
 from napari_qwp.base.types import Floats
-from napari_qwp.plugin.layers import origins
+from napari_qwp.plugin.layers import arrays, origins
 from napari_qwp.plugin.layers.arrays import Array, blank_labels
 from napari_qwp.plugin.layers.geometry import View, translation_of
 from napari_qwp.plugin.layers.style import mask_style, transforms_of
 
 # napari draws a Labels plane as one texture, and most graphics cards stop here.
 MAX_MASK_SIDE = 16384
+# A larger image is not searched for its values on the GUI thread.
+MAX_EXAMINED_VALUES = 2**26
+_SAMPLE = 2**12
+_two_valued: "weakref.WeakKeyDictionary[Image, tuple[int, bool]]" = (
+    weakref.WeakKeyDictionary()
+)
 
 
 def is_mask_name(name: str) -> bool:
     """Return whether a file's stem or a layer's name ends in the word "mask"."""
     return bool(re.search(r"(^|[^a-z])mask\d*$", name, re.IGNORECASE))
+
+
+def is_mask_like(layer: Layer) -> bool:
+    """Return whether a layer is named as a mask, or is an image of two values."""
+    if is_mask_name(layer.name):
+        return True
+    data = arrays.full_resolution(layer) if isinstance(layer, Image) else None
+    if not arrays.in_memory(data) or data.size > MAX_EXAMINED_VALUES:
+        return False
+    if _two_valued.get(layer, (None,))[0] != id(data):
+        few = len(np.unique(data.flat[:: data.size // _SAMPLE | 1])) <= 2
+        low, high = (data.min(), data.max()) if few else (0, 0)
+        _two_valued[layer] = (
+            id(data),
+            bool(low < high and np.isin(data, (low, high)).all()),
+        )
+    return _two_valued[layer][1]
 
 
 def blank_mask(view: View, *, per_slice: bool) -> Any:
@@ -53,11 +77,6 @@ def add_mask(
             options["scale"] = image.scale * stretch
             options["translate"] = translation_of(image, (stretch - 1) / 2)
     mask = Labels(data, name=f"{image.name} {suffix}", **options, **mask_style())
-    # Only one mask is used at a time, so only one is shown.
-    for earlier in origins.made_from(
-        viewer, origins.channels_of(viewer, image), "mask"
-    ):
-        earlier.visible = False
     origins.register(mask, "mask", image)
     viewer.add_layer(mask)
     mask.mode = "paint"

@@ -8,6 +8,7 @@ from typing import Literal
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_qwp.plugin.layers.events import GEOMETRY_EVENTS, events_of
 from napari_qwp.plugin.layers.geometry import same_grid
 
 Role = Literal["mask", "result", "preview", "difference", "filled"]
@@ -15,11 +16,16 @@ Role = Literal["mask", "result", "preview", "difference", "filled"]
 OVER_SOURCE: tuple[Role, ...] = ("result", "preview", "difference")
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Origin:
     role: Role
-    source: "weakref.ref[Image]"
+    # The layer that it was made from, the one that this was made from, and so on.
+    ancestors: list["weakref.ref[Image]"]
     run: object
+    ours: bool = False
+
+    def give_up(self, event: object = None) -> None:
+        self.ours = False
 
 
 # Kept beside the layers, so that their metadata stays plain and frees deleted sources.
@@ -45,7 +51,30 @@ def path_of(layer: Layer) -> str | None:
 
 def register(layer: Layer, role: Role, source: Image, run: object = None) -> None:
     """Note what a new layer is. The results for one image's channels share a `run`."""
-    _origins[layer] = _Origin(role, weakref.ref(source), run)
+    earlier = _origins[source].ancestors if source in _origins else []
+    _origins[layer] = _Origin(role, [weakref.ref(source), *earlier], run)
+
+
+def claim(layer: Layer) -> None:
+    """Let the plugin replace a layer that it made, until the user changes it."""
+    _origins[layer].ours = True
+    for emitter in events_of([layer], "name", "paint", *GEOMETRY_EVENTS):
+        emitter.connect(_origins[layer].give_up)
+
+
+def adopt(layer: Layer) -> None:
+    """Make a layer the user's, whoever made it."""
+    if layer in _origins:
+        _origins[layer].give_up()
+
+
+def is_ours(layer: Layer) -> bool:
+    """Return whether the plugin may remove a layer."""
+    return (
+        layer in _origins
+        and _origins[layer].ours
+        and not getattr(layer, "locked", False)
+    )
 
 
 def role_of(layer: Layer) -> Role | None:
@@ -55,13 +84,25 @@ def role_of(layer: Layer) -> Role | None:
 
 def source_of(layer: Layer) -> Image | None:
     """Return the layer that another was made from, if it still exists."""
-    return _origins[layer].source() if layer in _origins else None
+    return next(iter(ancestors_of(layer)), None)
+
+
+def ancestors_of(layer: Layer) -> list[Image | None]:
+    """Return a layer's source, its source and so on; None for one that is gone."""
+    return [ref() for ref in _origins[layer].ancestors] if layer in _origins else []
 
 
 def original_of(layer: Layer) -> Image:
     """Return the first layer in a chain of results, as far back as they exist."""
-    source = source_of(layer)
-    return layer if source is None else original_of(source)
+    return [layer, *(x for x in ancestors_of(layer) if x is not None)][-1]
+
+
+def root_of(viewer: ViewerModel, layer: Layer) -> Image:
+    """Return the first layer in a chain of results that is still in the viewer."""
+    return [
+        layer,
+        *(x for x in ancestors_of(layer) if x is not None and x in viewer.layers),
+    ][-1]
 
 
 def run_of(layer: Layer) -> object:
@@ -75,6 +116,15 @@ def made_from(viewer: ViewerModel, sources: list[Image], *roles: Role) -> list[L
         layer
         for layer in viewer.layers
         if role_of(layer) in roles and source_of(layer) in sources
+    ]
+
+
+def descendants(viewer: ViewerModel, sources: list[Image], *roles: Role) -> list[Layer]:
+    """Return what `made_from` does, and also what was made from those layers."""
+    return [
+        layer
+        for layer in viewer.layers
+        if role_of(layer) in roles and any(x in sources for x in ancestors_of(layer))
     ]
 
 

@@ -4,10 +4,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
-from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
@@ -15,7 +12,7 @@ from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
 from napari_qwp.base.types import Floats, Mask
-from napari_qwp.plugin.layers.arrays import CHUNK_SIDE, Stored
+from napari_qwp.plugin.layers.arrays import Stored
 from napari_qwp.plugin.layers.geometry import Matrix, View, data_to_screen, sub_matrix
 
 Indices = NDArray[np.intp]
@@ -118,16 +115,8 @@ class Placement:
             for axis, over in self.slices.items()
         )
 
-    def window_for(self, window: Box) -> Box:
-        """Return the part of `shape` that serves a window of the image."""
-        return tuple(
-            slice(0, 1) if length == 1 else part
-            for part, length in zip(window, self.shape, strict=True)
-        )
-
     def read(self, labels: Stored, label: int | None, window: Box) -> Mask:
-        """Return where a label, or with None any, lies over a window of the image."""
-        window = self.window_for(window)
+        """Return where a label, or with None any, lies over a window of `shape`."""
         placed = np.zeros(box_shape(window), bool)
         planes = placed.transpose(self.view.order)
         rows, cols = (window[axis] for axis in self.view.plane)
@@ -144,20 +133,6 @@ class Placement:
                     partial(_marked, labels, key, label), rows, cols, planes[index]
                 )
         return placed
-
-    def lazily(self, labels: Stored, label: int | None, window: Box) -> Any:
-        """Return what `read` does as a dask array."""
-        window = self.window_for(window)
-
-        def block(block_info: dict[None, Any]) -> Mask:
-            edges = zip(window, block_info[None]["array-location"], strict=True)
-            box = tuple(slice(at.start + a, at.start + b) for at, (a, b) in edges)
-            return self.read(labels, label, box)
-
-        sides = [CHUNK_SIDE if a in self.view.plane else 1 for a in range(len(window))]
-        chunks = da.core.normalize_chunks(tuple(sides), box_shape(window))
-        meta = np.empty((0,) * len(window), bool)
-        return da.map_blocks(block, chunks=chunks, meta=meta, name=f"mask-{uuid4()}")
 
     @property
     def _image_plane(self) -> list[int]:

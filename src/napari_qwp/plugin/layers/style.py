@@ -3,12 +3,15 @@
 from contextlib import ExitStack
 from typing import Any
 
-from napari.layers import Layer
+import numpy as np
+from napari.layers import Image, Layer
 from napari.utils import CyclicLabelColormap
+
+from napari_qwp.plugin.layers import arrays
 
 # napari's first label is a dull brown, which is lost on skin, wood and stained tissue.
 _MASK_COLOURS = ["transparent", "magenta", "cyan", "yellow", "lime", "orange", "blue"]
-CONTRAST = ("contrast_limits", "gamma")
+LOOK = ("contrast_limits", "gamma", "colormap")
 
 _TRANSFORMS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 _APPEARANCE = (
@@ -41,11 +44,20 @@ def appearance_of(layer: Layer) -> dict[str, Any]:
     return {name: getattr(layer, name) for name in _APPEARANCE}
 
 
-def is_see_through(layer: Layer) -> bool:
-    """Return whether what lies under an Image layer shows through it."""
-    has_alpha = layer.rgb and layer.data.shape[-1] == 4
-    covers = layer.blending.startswith(("translucent", "opaque"))
-    return bool(has_alpha or layer.opacity < 1 or not covers)
+def blends(layer: Image) -> bool:
+    """Return whether an Image layer is set to mix with what lies under it."""
+    return layer.opacity < 1 or not layer.blending.startswith(("translucent", "opaque"))
+
+
+def is_see_through(layer: Image) -> bool:
+    """Return whether what lies under an Image layer shows through it anywhere."""
+    data = arrays.full_resolution(layer)
+    if blends(layer) or not layer.rgb or data.shape[-1] < 4:
+        return blends(layer)
+    if not arrays.in_memory(data):
+        return True
+    opaque = 1 if data.dtype.kind == "f" else np.iinfo(data.dtype).max
+    return bool(data[..., -1].min() < opaque)
 
 
 def set_for_now(undo: ExitStack, owner: object, **values: Any) -> None:

@@ -11,36 +11,44 @@ from napari_qwp.plugin.layers import arrays, origins
 from napari_qwp.plugin.layers.arrays import Array
 from napari_qwp.plugin.layers.geometry import View, with_slice_read
 from napari_qwp.plugin.layers.results import FILLED_KEY, add_difference, add_filled
-from napari_qwp.plugin.model.inputs import Inputs
+from napari_qwp.plugin.model.filling.kernels import wait_for_kernels
 from napari_qwp.plugin.model.measures import difference
+from napari_qwp.plugin.model.repair import Repair
+from napari_qwp.plugin.model.wording import tail
 from napari_qwp.plugin.model.work import Monitor, Work
-from napari_qwp.settings import Settings
 
 
-def expected_error(inputs: Inputs, settings: Settings) -> Work[list[float]]:
+def expected_error(repair: Repair) -> Work[list[float]]:
     """Estimate the error of each source's fill, and tell the user."""
-    jobs = inputs.jobs(settings)
+    inputs, settings = repair.ready(), repair.settings()
+    refills = [repair.refill(source, inputs.use) for source in inputs.sources]
 
     def compute(monitor: Monitor) -> list[float]:
-        return [job.expected_error(monitor) for job in monitor.each(jobs)]
+        wait_for_kernels(monitor)
+        return [
+            refill.job(refill.all_coats(monitor.cancelled), settings).expected_error(
+                monitor
+            )
+            for refill in monitor.each(refills)
+        ]
 
     def deliver(errors: list[float]) -> str:
         lines = ["Expected error of the filled pixels (RMS, in the image's units):"]
         for source, error in zip(inputs.sources, errors, strict=True):
             low, high = source.contrast_limits
             lines.append(
-                f"{source.name}: {float(f'{error:.3g}'):g}, "
+                f"{tail(source.name)}: {float(f'{error:.3g}'):g}, "
                 f"or {error / (high - low):.1%} of the contrast range"
             )
         return "\n".join(lines)
 
-    return Work("Estimating", compute, deliver, inputs.layers, needs_kernels=True)
+    return Work("Estimating", compute, deliver, inputs.layers)
 
 
 def show_difference(viewer: ViewerModel, result: Image) -> Work[tuple[Array, float]]:
     """Add a layer of what a result changed."""
-    source, view = origins.source_of(result), View.of(viewer, result)
-    if source not in viewer.layers:
+    source, view = origins.root_of(viewer, result), View.of(viewer, result)
+    if source is result:
         raise ValueError("The image that this result was made from is gone.")
     after, before = map(arrays.full_resolution, (result, source))
     if tuple(after.shape) != tuple(before.shape):

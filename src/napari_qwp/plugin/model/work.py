@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from napari.layers import Layer
 
@@ -52,13 +52,16 @@ class Monitor:
 
 @dataclass(frozen=True)
 class Work(Generic[_Found]):
-    """`compute` touches no layer; `deliver` does, and returns what to tell the user."""
+    """`compute` touches no layer; `deliver` does, and returns a message or more work.
+
+    If that `selects` another layer, it must wait until a stroke has ended.
+    """
 
     title: str
     compute: Callable[[Monitor], _Found]
-    deliver: Callable[[_Found], str | None]
+    deliver: Callable[[_Found], "Work[Any] | str | None"]
     reads: Sequence[Layer]
-    needs_kernels: bool = False
+    selects: bool = False
 
 
 def explain(error: BaseException) -> str:

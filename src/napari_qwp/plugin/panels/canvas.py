@@ -9,14 +9,17 @@ from contextlib import suppress
 from typing import Any
 
 from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtWidgets import QOpenGLWidget  # type: ignore[attr-defined]
 
+# What a name that napari has dropped, or a window that has closed, can raise.
+_GONE = (AttributeError, LookupError, RuntimeError, TypeError, ValueError)
 _guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 def clear_brush(viewer: ViewerModel) -> None:
     """Remove the dark box that napari puts under the brush once a layer is added."""
-    with suppress(KeyError):
+    with suppress(*_GONE):
         viewer.canvas.overlays["_brush_circle"].box = False
 
 
@@ -33,7 +36,7 @@ def guard_layer_removal(viewer: ViewerModel) -> None:
 
     def make_current(event: object) -> None:
         # The viewer's layers can outlive it, and its window.
-        with suppress(AttributeError, RuntimeError):
+        with suppress(*_GONE):
             _native_canvas(reference()).makeCurrent()
 
     viewer.layers.events.removing.connect(make_current)
@@ -41,10 +44,20 @@ def guard_layer_removal(viewer: ViewerModel) -> None:
 
 def release_old_grids(viewer: ViewerModel) -> None:
     """Free the megabytes that napari keeps each time that its grid changes shape."""
-    with suppress(AttributeError, RuntimeError):
+    with suppress(*_GONE):
         central = _native_canvas(viewer)._vispy_canvas.central_widget
         for grid in [child for child in central._widgets if child.parent is None]:
             central.remove_widget(grid)
+
+
+def shorten_labels(viewer: ViewerModel, labels: dict[Layer, str]) -> None:
+    """Draw these texts in place of the layers' names, which can be of any length."""
+    with suppress(*_GONE):
+        visuals = viewer.window._qt_viewer.canvas._layer_overlay_to_visual
+        for layer, text in labels.items():
+            visual = visuals[layer][layer.name_overlay]
+            visual.node.text = text
+            visual._on_position_change()
 
 
 def _native_canvas(viewer: ViewerModel) -> Any:

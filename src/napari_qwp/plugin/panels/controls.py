@@ -4,16 +4,31 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
-from qtpy.QtCore import QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtGui import QIcon, QPixmap
-from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+)
 from superqt import QCollapsible
 
 # Amber that can be read on both the dark and the light theme.
 WARNING_STYLE = "color: #c97a00; font-weight: bold;"
 SPACING = 4
+# What the arrow and the padding take of a drop-down.
+ARROW_WIDTH = 42
 # magicgui measures labels without the padding that napari's themes give them.
 LABEL_PADDING = 16
+_UNSEEN = (
+    "*, ::handle, ::add-line, ::sub-line, ::up-arrow, ::down-arrow "
+    "{ background: transparent; image: none; }"
+)
 
 
 class Message(Label):
@@ -44,6 +59,27 @@ class Message(Label):
         self.visible = bool(text)
 
 
+class _KeepTheEnd(QObject):
+    """Cuts the start off a drop-down's long entry, where Qt would cut the end."""
+
+    def eventFilter(self, box: QObject | None, event: QEvent | None) -> bool:
+        if (
+            not isinstance(box, QComboBox)
+            or event is None
+            or event.type() != QEvent.Type.Paint
+        ):
+            return False
+        option, painter = QStyleOptionComboBox(), QStylePainter(box)
+        option.initFrom(box)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        room = box.width() - ARROW_WIDTH
+        option.currentText = box.fontMetrics().elidedText(
+            box.currentText(), Qt.TextElideMode.ElideLeft, room
+        )
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        return True
+
+
 def button(
     text: str, tooltip: str, action: Callable[[], object] | None = None
 ) -> PushButton:
@@ -71,6 +107,8 @@ def drop_down(label: str, tooltip: str, choices: Sequence[Any] = ()) -> ComboBox
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )
     made.native.setMinimumContentsLength(6)
+    made.native.view().setTextElideMode(Qt.TextElideMode.ElideLeft)
+    made.native.installEventFilter(_KeepTheEnd(made.native))
     return made
 
 
@@ -141,6 +179,24 @@ def section(title: str, tooltip: str, content: Widget) -> QCollapsible:
             layout.setSpacing(SPACING)
     made.toggled.connect(lambda on: header.setText(f"{'▾' if on else '▸'} {title}"))
     return made
+
+
+def scrolling(content: Widget) -> QScrollArea:
+    """Let a widget scroll. The bar always has its room, so that nothing moves."""
+    area = QScrollArea()
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidgetResizable(True)
+    content.native.setSizePolicy(
+        QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Minimum
+    )
+    area.setWidget(content.native)
+    if (bar := area.verticalScrollBar()) is not None:
+        area.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        bar.rangeChanged.connect(
+            lambda _, most: bar.setStyleSheet("" if most else _UNSEEN)
+        )
+        bar.setStyleSheet(_UNSEEN)
+    return area
 
 
 def soon(parent: QObject, action: Callable[[], object]) -> QTimer:

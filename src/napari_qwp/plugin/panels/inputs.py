@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from magicgui.widgets import CheckBox
+from napari.layers import Labels
 
 from napari_qwp.plugin.layers import origins
 from napari_qwp.plugin.layers.geometry import View
@@ -18,11 +19,12 @@ class InputsPanel:
         self._choices = choices
         self.image = drop_down("Image", "The damaged image. It is never changed.")
         self.mask = drop_down(
-            "Mask", "The Labels layer that marks the damage. What is painted is filled."
+            "Mask",
+            "What marks the damage: labels, shapes, or a mask opened as an image.",
         )
         self.new_mask = button(
             "New mask",
-            "Add an empty mask that matches the image, with the brush ready. On a "
+            "Add an empty mask, with the brush ready. Earlier masks still count. On a "
             "stack, what you paint applies to every slice, as for dust on the sensor.",
             lambda: new_mask(False),
         )
@@ -92,7 +94,7 @@ class InputsPanel:
             control.visible = len(axes) > 1
         self.new_mask.enabled = image is not None
         # Not hidden: Inpaint would move from under the mouse when a mask is added.
-        self.selected_only.enabled = choices.mask is not None
+        self.selected_only.enabled = isinstance(choices.mask, Labels)
         channels = 0 if image is None else len(origins.channels_of(viewer, image))
         self.all_channels.text = f"All {channels} channels"
         self._channels_row.visible = channels > 1

@@ -1,28 +1,28 @@
-"""The progress bar, the Cancel button, and the line that says how work ended."""
+"""The foot of the dock: what to know, what has happened, and how far work has come."""
 
 import time
 
 from magicgui.widgets import ProgressBar
 
+from napari_qwp.plugin.model.filling.kernels import warm_kernels
 from napari_qwp.plugin.panels.controls import Message, button, column, row, soon
 from napari_qwp.plugin.workers.runner import Runner
-from napari_qwp.plugin.workers.thread import warm_kernels
 
 POLL_MS = 100
 BAR_STEPS = 1000
 
 
 class ProgressPanel:
-    """Shows what a runner is doing, and what it says."""
+    """Shows what a runner does and says. It grows upwards, and so moves no button."""
 
     def __init__(self, runner: Runner) -> None:
         self._runner, self._started = runner, 0.0
         self.bar = ProgressBar(max=BAR_STEPS, tooltip="How far the work has come.")
         self.bar.native.setTextVisible(False)
         self.cancel = button("Cancel", "Stop, and add nothing.", runner.cancel)
-        self.status = Message()
+        self.warning, self.hint, self.status = Message(), Message(), Message()
         self._row = row(self.bar, self.cancel)
-        self.box = column(self._row, self.status)
+        self.box = column(self.warning, self.hint, self.status, self._row)
         self._row.hide()
         self._timer = soon(self.box.native, self._show)
         runner.changed.connect(self._restart)

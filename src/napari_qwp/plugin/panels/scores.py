@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from magicgui.widgets import Table
-from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
@@ -15,6 +14,7 @@ from napari_qwp.plugin.layers.arrays import Stored
 from napari_qwp.plugin.layers.events import Watch, events_of
 from napari_qwp.plugin.layers.geometry import View
 from napari_qwp.plugin.layers.results import FILLED_KEY
+from napari_qwp.plugin.model.choices import Choices
 from napari_qwp.plugin.model.measures import Scores, score
 from napari_qwp.plugin.model.work import Monitor, Work
 from napari_qwp.plugin.panels.controls import Message, column, drop_down, form, offer
@@ -28,8 +28,9 @@ MAX_ROWS_SHOWN = 6
 class ScoreTable:
     """Scores the results of an image in the background, whenever one is new."""
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
+    def __init__(self, choices: Choices) -> None:
+        self._choices = choices
+        self._viewer = viewer = choices.viewer
         self._image: Any = None
         self._wanted: list[Image] = []
         self._scores: dict[Any, Scores] = {}
@@ -51,20 +52,20 @@ class ScoreTable:
         self.note = Message()
         self.box = column(form(self.reference), self.table, self.note)
         self._runner.warned.connect(self.note.warn)
-        self.reference.changed.connect(self._restart)
+        self.reference.changed.connect(lambda x: choices.choose("reference", x))
 
-    def follow(self, image: Image) -> None:
-        """Show the results of this image, and score those that are new."""
-        self._image = image
+    def follow(self) -> None:
+        """Show the results of the chosen image, and score those that are new."""
+        self._image = image = self._choices.image
+        reference = self._choices.reference
         candidates = [
             (layer.name, layer)
             for layer in self._viewer.layers
             if isinstance(layer, Image) and origins.role_of(layer) is None
-            if image is not None and layer is not image
         ]
-        offer(self.reference, [("(none)", None), *candidates], self.reference.value)
+        offer(self.reference, [("(none)", None), *candidates], reference)
         wanted = []
-        if (reference := self.reference.value) is not None:
+        if reference not in (None, image) and image is not None:
             wanted = [reference, *origins.made_from(self._viewer, [image], "result")]
         if wanted != self._wanted:
             self._start(wanted)
@@ -78,7 +79,7 @@ class ScoreTable:
 
     def _restart(self) -> None:
         self._start([])
-        self.follow(self._image)
+        self.follow()
 
     def _start(self, wanted: list[Image]) -> None:
         self._runner.cancel()

@@ -54,7 +54,8 @@ class SettingsPanel:
         )
         self.sigma = text_box("Noise", describe("sigma"), "deviation")
         self.grow = SpinBox(label="Grow mask", tooltip=describe("grow"), max=MAX_GROW)
-        self.grain = CheckBox(text="Add grain to the fill", tooltip=describe("grain"))
+        self.grain = CheckBox(text="Add grain", tooltip=describe("grain"))
+        self.texture = CheckBox(text="Texture", tooltip=describe("texture"))
         self.numbers = {
             name: text_box(name.replace("_", " ").capitalize(), describe(name))
             for name in ("seed", "workers", *(entry.name for entry in fields(Tuning)))
@@ -72,7 +73,7 @@ class SettingsPanel:
             self.levels,
             row(self.noise, self.sigma, label="Noise"),
             self.grow,
-            row(self.grain),
+            row(self.grain, self.texture),
         ]
         self.advanced = column(self.restore, form(*self.numbers.values()))
         self._showing = False
@@ -112,7 +113,7 @@ class SettingsPanel:
         self._on_change()
 
     def _direct(self) -> dict[str, Any]:
-        names = ("quality", "method", "order", "grow", "grain")
+        names = ("quality", "method", "order", "grow", "grain", "texture")
         return {name: getattr(self, name) for name in names}
 
     def _typed(self) -> dict[str, Any]:

@@ -10,12 +10,13 @@ from napari_qwp.plugin.layers import origins
 from napari_qwp.plugin.layers.comparison import (
     Cell,
     cells_of,
+    labels_of,
     original_only,
     side_by_side,
 )
-from napari_qwp.plugin.model.choices import Choices
-from napari_qwp.plugin.panels.canvas import release_old_grids
-from napari_qwp.plugin.panels.controls import button, row, toggle
+from napari_qwp.plugin.model.repair import Repair
+from napari_qwp.plugin.panels.canvas import release_old_grids, shorten_labels
+from napari_qwp.plugin.panels.controls import button, halves, toggle
 
 ORIGINAL_KEY = "H"
 
@@ -23,12 +24,13 @@ ORIGINAL_KEY = "H"
 class ViewsPanel:
     """Rearranges the viewer for a while, and puts it back."""
 
-    about_to_change = Signal()
+    about_to_compare = Signal()
+    about_to_hold = Signal()
     changed = Signal()
 
-    def __init__(self, choices: Choices) -> None:
-        self._viewer = viewer = choices.viewer
-        self._choices = choices
+    def __init__(self, repair: Repair) -> None:
+        self._viewer = viewer = repair.viewer
+        self._repair, self._choices = repair, repair.choices
         self._cells: list[Cell] = []
         self._present: set[Any] = set()
         self._comparison = ExitStack()
@@ -45,7 +47,7 @@ class ViewsPanel:
         )
         self.original.native.pressed.connect(self._hold)
         self.original.native.released.connect(self._release)
-        self.box = row(self.side_by_side, self.original)
+        self.box = halves(self.side_by_side, self.original)
         self._binding = ExitStack()
         # If the user has bound the key, it stays theirs.
         with suppress(ValueError):
@@ -61,8 +63,8 @@ class ViewsPanel:
         """Keep the comparison up to date. It ends when another layer is opened."""
         cells = self._wanted_cells()
         self.side_by_side.enabled = bool(cells)
-        sources = self._choices.sources()
-        covered = origins.made_from(self._viewer, sources, *origins.OVER_SOURCE)
+        channels = self._repair.channels()
+        covered = origins.descendants(self._viewer, channels, *origins.OVER_SOURCE)
         self.original.enabled = bool(covered) and not self._cells
         if not self._cells:
             return
@@ -97,20 +99,25 @@ class ViewsPanel:
 
     def _on_toggle(self, on: bool) -> None:
         self._release()
+        labelled = [cell[-1] for cell in self._cells]
         self._cells, self._present = [], set()
+        shorten_labels(
+            self._viewer, {x: x.name for x in labelled if x in self._viewer.layers}
+        )
         self._comparison.close()
         release_old_grids(self._viewer)
         if on and (cells := self._wanted_cells()):
-            self.about_to_change.emit()
+            self.about_to_compare.emit()
             self._comparison = side_by_side(self._viewer, cells)
+            shorten_labels(self._viewer, labels_of(cells))
             self._cells, self._present = cells, set(self._viewer.layers)
         self.changed.emit()
 
     def _hold(self) -> None:
         if not self.active:
-            self.about_to_change.emit()
+            self.about_to_hold.emit()
             self._holding = original_only(
-                self._viewer, self._choices.sources(), self._choices.mask
+                self._viewer, self._repair.channels(), self._repair.masks()
             )
 
     def _release(self) -> None:

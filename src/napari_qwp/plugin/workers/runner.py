@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
-from napari_qwp.plugin.layers.events import Watch, events_of
-from napari_qwp.plugin.model.work import Monitor, Work, explain
-from napari_qwp.plugin.workers.thread import WorkerThread, wait_for_kernels
+from napari_qwp.plugin.layers.events import MouseButton, Watch, events_of
+from napari_qwp.plugin.model.work import Work, explain
+from napari_qwp.plugin.workers.thread import WorkerThread
 
 _log = logging.getLogger(__name__)
 
@@ -22,8 +24,11 @@ class Runner:
     said = Signal(str)
     warned = Signal(str)
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
+    def __init__(self, viewer: ViewerModel, mouse: MouseButton | None = None) -> None:
+        self._viewer, self._mouse = viewer, mouse
+        self._held: Callable[[], Work[Any] | str | None] | None = None
+        if mouse is not None:
+            mouse.changed.connect(self._on_mouse)
         self._work: Work[Any] | None = None
         self.thread: WorkerThread | None = None
         self._removal = Watch(self._on_removal)
@@ -47,22 +52,21 @@ class Runner:
 
     def cancel(self, reason: str = "Cancelled.") -> None:
         """Be ready again at once. The thread stops by itself, and is ignored."""
+        self._held = None
         if self.thread is not None:
             self.thread.cancel()
             self._become_ready()
             self.said.emit(reason)
 
     def _start(self, work: Work[Any]) -> None:
-        def compute(monitor: Monitor) -> object:
-            if work.needs_kernels:
-                wait_for_kernels(monitor)
-            return work.compute(monitor)
-
         if not self.busy:
             images = [layer for layer in work.reads if isinstance(layer, Image)]
             self._removal.follow([self._viewer.layers.events.removed])
             self._new_data.follow(events_of(images, "data"))
-            self._work, self.thread = work, WorkerThread(work.title, compute, self._end)
+            self._work, self.thread = (
+                work,
+                WorkerThread(work.title, work.compute, self._end),
+            )
             self.changed.emit()
 
     def _on_removal(self) -> None:
@@ -78,8 +82,21 @@ class Runner:
         self._become_ready()
         if thread.error is not None:
             self.warned.emit(explain(thread.error))
+        elif work.selects and self._mouse is not None and self._mouse.is_down:
+            # Only the selected layer hears that the button is let go.
+            self._held = partial(work.deliver, thread.result)
         else:
             self.attempt(lambda: work.deliver(thread.result))
+
+    def _on_mouse(self) -> None:
+        # The layer hears of it after the viewer does.
+        if self._held is not None:
+            QTimer.singleShot(0, self._deliver_held)
+
+    def _deliver_held(self) -> None:
+        held, self._held = self._held, None
+        if held is not None:
+            self.attempt(held)
 
     def _become_ready(self) -> None:
         self.thread = self._work = None

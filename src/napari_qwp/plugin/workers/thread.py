@@ -1,19 +1,15 @@
 """Work that runs in a napari worker, and can be watched and cancelled."""
 
 import logging
-import threading
 from collections.abc import Callable
-from functools import cache
 
 from napari.layers import Image
 from napari.qt.threading import create_worker
 
-from napari_qwp.base.cancel import Cancelled, check_cancel
-from napari_qwp.pipeline.api import warm_up
+from napari_qwp.base.cancel import Cancelled
 from napari_qwp.plugin.model.work import Monitor
 
 _log = logging.getLogger(__name__)
-_WAIT_SECONDS = 0.05
 
 
 class WorkerThread:
@@ -68,19 +64,3 @@ class WorkerThread:
             # napari keeps every worker until its window closes, and this with it.
             self._callbacks.clear()
             self.result = self.error = None
-
-
-@cache
-def warm_kernels() -> threading.Thread:
-    """Compile or load the kernels in the background, once in a process."""
-    # Not a worker: on a small machine it would keep a run waiting in Qt's pool.
-    thread = threading.Thread(target=warm_up, name="napari-qwp warm-up")
-    thread.start()
-    return thread
-
-
-def wait_for_kernels(monitor: Monitor) -> None:
-    """Wait in a worker for the warm-up, since compiling cannot be cancelled."""
-    while warm_kernels().is_alive():
-        check_cancel(monitor.cancelled)
-        warm_kernels().join(_WAIT_SECONDS)

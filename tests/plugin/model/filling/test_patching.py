@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from napari_qwp import filled_pixels, inpaint
-from napari_qwp.plugin.model import patching
-from napari_qwp.plugin.model.patching import solve_changes
+from napari_qwp.plugin.model.filling import patching
+from napari_qwp.plugin.model.filling.patching import solve_changes
 from napari_qwp.settings import Settings
 
 

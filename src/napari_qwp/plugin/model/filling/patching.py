@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_qwp import inpaint
-from napari_qwp.base.boxes import Box, overlap, whole, widen, within
+from napari_qwp import filled_pixels, inpaint
+from napari_qwp.base.boxes import Box, box_shape, overlap, whole, widen, within
 from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.cells import cells_with
 from napari_qwp.base.types import Mask
+from napari_qwp.pipeline.planes.no_data import NoData
 from napari_qwp.settings import Settings
 
 # Changes are tracked in square cells of this side.
@@ -21,6 +22,7 @@ REACH = 2
 # With this much context a crop is filled as well as the whole plane.
 CONTEXT = 96
 _NEIGHBOURS = np.ones((3, 3), bool)
+_NO_GAPS = NoData()
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ def solve_changes(
     mask: Mask,
     settings: Settings,
     cancel: Cancel,
+    gaps: NoData = _NO_GAPS,
 ) -> list[Repaint]:
     """Return the patches that turn the fill of one mask into that of another.
 
@@ -73,14 +76,32 @@ def solve_changes(
     patches = []
     for box in boxes:
         window = _in_pixels(box, area)
-        pixels = _solve(plane, mask, window, settings, cancel)
+        pixels = _solve(plane, mask, window, settings, cancel, gaps)
         where = cells[box].repeat(CELL, 0).repeat(CELL, 1)
-        patches.append(Repaint(window, pixels, where[: len(pixels), : pixels.shape[1]]))
+        # The rest of a cell may show a result that was denoised.
+        near = overlap(widen(window, settings.grow), whole(mask.shape))
+        touched = filled_pixels(
+            np.asarray(plane[near]),
+            mask[near] | before[near],
+            channel_axis=settings.channel_axis,
+            grow=settings.grow,
+        )
+        touched = touched.reshape(*box_shape(near), -1).any(axis=-1)[
+            within(window, near)
+        ]
+        patches.append(
+            Repaint(window, pixels, touched & where[: len(pixels), : pixels.shape[1]])
+        )
     return patches
 
 
 def _solve(
-    plane: NDArray[Any], mask: Mask, window: Box, settings: Settings, cancel: Cancel
+    plane: NDArray[Any],
+    mask: Mask,
+    window: Box,
+    settings: Settings,
+    cancel: Cancel,
+    gaps: NoData,
 ) -> NDArray[Any]:
     margin = CONTEXT + settings.grow
     while True:
@@ -90,14 +111,17 @@ def _solve(
         if missing.shape == mask.shape or not missing.all():
             break
         margin *= 2
-    filled = inpaint(plane[crop], mask[crop], cancel=cancel, **settings.keywords())
-    return np.asarray(filled[within(window, crop)])
+    image = gaps.hide(
+        plane[crop], mask[crop], channel_axis=settings.channel_axis, grow=settings.grow
+    )
+    filled = inpaint(image, mask[crop], cancel=cancel, **settings.keywords())
+    return np.asarray(gaps.reveal(filled)[within(window, crop)])
 
 
 def _not_finite(plane: NDArray[Any]) -> Any:
     if plane.dtype.kind != "f":
         return False
-    missing = ~np.isfinite(plane)
+    missing = ~np.isfinite(np.asarray(plane))
     return missing.any(axis=-1) if plane.ndim == 3 else missing
 
 

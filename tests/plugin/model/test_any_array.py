@@ -1,0 +1,128 @@
+"""Whatever array napari can show is filled and saved rightly."""
+
+import time
+
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+import zarr
+
+from napari_qwp import inpaint
+from napari_qwp.plugin.layers import arrays
+from napari_qwp.plugin.model.preview import redraw, sketches_of
+from napari_qwp.plugin.model.work import Monitor
+from napari_qwp.plugin.opening import open_files
+
+HOLE = np.zeros((24, 32), np.uint8)
+HOLE[5:9, 10:20] = 1
+
+
+class Video:
+    """Frames behind one file position, decoded into one buffer."""
+
+    def __init__(self, frames):
+        self.shape, self.dtype, self.ndim = frames.shape, frames.dtype, frames.ndim
+        self.size, self._frames, self.seeks = frames.size, frames, []
+
+    def __getitem__(self, key):
+        if isinstance(key[0], slice):
+            return np.stack(
+                [self[t, *key[1:]] for t in range(len(self._frames))[key[0]]]
+            )
+        self._at = key[0]
+        time.sleep(0.002)
+        # napari, in its own thread, may move the position too.
+        return self._frames[self.seeks.pop() if self.seeks else self._at][key[1:]]
+
+
+def held_as(kind, data):
+    if kind == "tensorstore":
+        return pytest.importorskip("tensorstore").array(data)
+    if kind == "xarray":
+        return pytest.importorskip("xarray").DataArray(da.from_array(data, (1, -1, -1)))
+    if kind == "dask over video":
+        return da.from_array(
+            Video(data), (1, -1, -1), name=False, meta=data[:0, :0, :0]
+        )
+    return Video(data)
+
+
+@pytest.mark.parametrize("kind", ["video", "dask over video", "tensorstore", "xarray"])
+def test_known_pixels_come_from_their_own_slice(hand, noise, tmp_path, kind):
+    data = noise(6, 24, 32)
+    layer = hand.add(held_as(kind, data), contrast_limits=(0, 3000))
+    hand.do(hand.viewer.add_labels(HOLE))
+    work = hand.repair.inpaint()
+    if kind == "video":
+        layer.data.seeks = [5, 4]
+    hand.do(work)
+    saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    np.testing.assert_array_equal(saved, inpaint(data, HOLE, quality="fast"))
+
+
+def test_a_stack_that_is_persisted_on_a_client(hand, noise, tmp_path):
+    distributed, data = pytest.importorskip("distributed"), noise(2, 24, 32)
+    local = {
+        "processes": False,
+        "dashboard_address": None,
+        "host": "127.0.0.1",
+        "protocol": "tcp://",
+    }
+    with distributed.Client(n_workers=1, threads_per_worker=1, **local):
+        hand.add(da.from_array(data, (1, -1, -1)).persist())
+        hand.do(hand.viewer.add_labels(HOLE))
+        hand.delete(hand.inpaint())
+        hand.choose(whole_stack=False)
+        hand.inpaint()
+        saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    np.testing.assert_array_equal(
+        saved, [inpaint(data[0], HOLE, quality="fast"), data[1]]
+    )
+
+
+@pytest.mark.parametrize("kind", ["zarr", "memmap"])
+def test_a_lazy_result_does_not_follow_a_mask_on_disk(
+    hand, noise, tmp_path, monkeypatch, kind
+):
+    monkeypatch.setattr(arrays, "MAX_LOADED_BYTES", 2000)
+    data = noise(3, 24, 32)
+    hand.add(da.from_array(data, (1, -1, -1)))
+    labels = (
+        zarr.create_array(tmp_path / "m.zarr", shape=HOLE.shape, dtype="u1")
+        if kind == "zarr"
+        else np.memmap(tmp_path / "m", "u1", "w+", shape=HOLE.shape)
+    )
+    labels[...] = HOLE
+    hand.do(hand.viewer.add_labels(labels))
+    result = hand.inpaint()
+    hand.paint(18, 20)
+    np.testing.assert_array_equal(result.data, inpaint(data, HOLE, quality="fast"))
+    np.testing.assert_array_equal(result.metadata["napari_qwp_filled"][1], HOLE)
+    assert hand.repair.behind()
+    saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    np.testing.assert_array_equal(saved, inpaint(data, labels[...], quality="fast"))
+
+
+@pytest.mark.parametrize("kind", ["file", "masked", "lazy masked", "alpha"])
+def test_what_holds_no_data_feeds_no_fill(hand, tmp_path, kind):
+    data = np.full((24, 32), 200, np.uint8)
+    data[9:] = 7
+    if kind == "file":
+        tag = (42113, "s", 0, "7", True)
+        tifffile.imwrite(tmp_path / "dem.tif", data, metadata=None, extratags=[tag])
+        open_files(hand.viewer, [str(tmp_path / "dem.tif")])
+    elif kind == "alpha":
+        hand.add(np.dstack([data] * 3 + [(data > 7) * np.uint8(255)]), rgb=True)
+    else:
+        masked = np.ma.masked_equal(data, 7)
+        hand.add(masked if kind == "masked" else da.from_array(masked, asarray=False))
+    hand.do(hand.viewer.add_labels(HOLE))
+    hand.repair.strokes.live = True
+    ((preview, patches),) = redraw(sketches_of(hand.repair), [], Monitor())
+    for patch in patches:
+        patch.apply(preview.pixels)
+    result = hand.inpaint()
+    for pixels in (result.data, preview.pixels, hand.copied()):
+        grey = np.asarray(pixels).reshape(24, 32, -1)[..., 0]
+        np.testing.assert_allclose(grey, data, atol=1)
