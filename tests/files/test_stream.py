@@ -118,5 +118,5 @@ def test_an_array_that_a_cluster_holds_is_computed_there():
         n_workers=1,
         dashboard_address=None,
     ):
-        blocks.store(da.arange(6, chunks=2).persist() * 2, target := np.zeros(6))
-    assert target.tolist() == [0, 2, 4, 6, 8, 10]
+        blocks.store(da.arange(6, chunks=2).persist(), target := np.zeros(6))
+    assert target.tolist() == [0, 1, 2, 3, 4, 5]

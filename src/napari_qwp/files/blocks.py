@@ -101,6 +101,9 @@ def store(
         The number of true values in `count`.
     """
     tallies = tallies if count is None else [Tally(count), *tallies]
+    workers = workers or _workers_of(array)
+    if workers.get is not None:
+        array = array.map_blocks(np.asanyarray)  # Optimising drops a bare future.
     arrays, counted = [array], np.zeros(len(tallies), np.int64)
     ones = tuple((1,) * length for length in array.numblocks)
     for tally in tallies:
@@ -108,7 +111,7 @@ def store(
         arrays.append(spread.map_blocks(_count, chunks=ones, dtype=np.int64))
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
     slabs = _slabs(edges, unit or (1,) * array.ndim)
-    run = _Run(arrays, workers or _workers_of(array), progress, cancel)
+    run = _Run(arrays, workers, progress, cancel)
     with closing(run.blocks(slabs)) as blocks:
         for slab in slabs:
             box = _window(edges, slab[0], slab[-1])
