@@ -13,8 +13,10 @@ from napari_qwp.transform.lanes import WIDTH, address, load, slide, store
 
 Indices: TypeAlias = NDArray[np.intp]
 
-# The deviation of the bell by which a patch fades out, as a share of its side.
-BELL = 0.3
+# Shorter patches let lines bend and break; longer ones seldom fit.
+SIDE = 12
+# The deviation of the bell by which a patch fades out.
+BELL = 3.6
 
 
 def with_slack(planes: Floats) -> Floats:
@@ -28,7 +30,6 @@ def with_slack(planes: Floats) -> Floats:
 class Collage:
     """A grid of patches, each with its corner at one of `rows` and one of `columns`."""
 
-    side: int
     rows: Indices
     columns: Indices
     # For each patch, how many rows and columns away its source lies.
@@ -44,12 +45,12 @@ class Collage:
     def draw(self, planes: Floats, box: Box) -> Floats:
         """Return the weighted mean of the patches in a box, from planes with slack."""
         some = tuple(
-            slice(*np.searchsorted(corners, [side.start - self.side + 1, side.stop]))
+            slice(*np.searchsorted(corners, [side.start - SIDE + 1, side.stop]))
             for corners, side in zip((self.rows, self.columns), box, strict=True)
         )
-        covered = tuple(slice(s.start - self.side, s.stop + WIDTH) for s in box)
+        covered = tuple(slice(s.start - SIDE, s.stop + WIDTH) for s in box)
         sums = np.zeros((len(planes) + 1, *box_shape(covered)), np.float32)
-        steps = (np.arange(self.side) - (self.side - 1) / 2) / (BELL * self.side)
+        steps = (np.arange(SIDE) - (SIDE - 1) / 2) / BELL
         bell = np.exp(-(steps**2) / 2)
         _add_patches(
             planes,
@@ -83,7 +84,7 @@ def _add_patches(
             if weights[i, j] == 0:
                 continue
             origin = (rows[i] + shifts[i, j, 0]) * width + columns[j] + shifts[i, j, 1]
-            for line in range(len(bell)):
+            for line in range(SIDE):
                 share = load(slide(address(bell), line * bell.shape[1]), 0)
                 share = share * weights[i, j]
                 there = slide(target, (rows[i] + line) * sums.shape[2] + columns[j])

@@ -21,6 +21,8 @@ SEAM_STEPS = 16
 CONTRAST_BLUR, MAX_GAIN = 2.0, 1.5
 # Shading broader than this blur follows the first fill, which is the better guess...
 TONE_BLUR = 4.0
+# (In a very wide hole, that knows less, and the blur is this share of the radius.)
+TONE_SHARE = 1 / 8
 # ...but by at most so many times the detail there, which hides it. More would be haze.
 TONE_LIMIT = 2.5
 # The rim is left as it is; the tone takes hold over this depth.
@@ -43,7 +45,8 @@ def paste(
         check()
         planes.append(_seamless(collage, source, box, plane, hole))
     check()
-    pasted = _toned(np.stack(planes), first, hole)
+    radius = Hole(extent, canvas.wide).radius()
+    pasted = _toned(np.stack(planes), first, hole, radius)
     check()
     fitting = _fitting(pasted, hole, ~canvas.wide[box])
     return Hole(box, fitting), pasted
@@ -115,9 +118,10 @@ def _integrate(slopes: Floats, hole: Mask) -> Floats:
     return change
 
 
-def _toned(pasted: Floats, first: Floats, hole: Mask) -> Floats:
+def _toned(pasted: Floats, first: Floats, hole: Mask, radius: int) -> Floats:
     depth = ndimage.uniform_filter(hole.astype(np.float32), 2 * TONE_DEPTH + 1)
-    excess = _blur(pasted - first, TONE_BLUR) * (2 * depth - 1).clip(0)
+    excess = _blur(pasted - first, max(TONE_BLUR, TONE_SHARE * radius))
+    excess *= (2 * depth - 1).clip(0)
     detail = np.sqrt(np.square(pasted - _blur(pasted, 2)).mean(0))
     # A harmonic mean, since one edge hides nothing on the flat ground beside it.
     limit = TONE_LIMIT / _blur(1 / (_blur(detail, 1) + 1e-3), TONE_BLUR)

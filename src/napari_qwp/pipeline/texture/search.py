@@ -11,7 +11,7 @@ import numpy as np
 from napari_qwp.base.compiled import kernel, subroutine
 from napari_qwp.base.threads import Spread
 from napari_qwp.base.types import Floats, Mask
-from napari_qwp.pipeline.texture.collage import Collage, Indices
+from napari_qwp.pipeline.texture.collage import SIDE, Collage, Indices
 from napari_qwp.transform.lanes import WIDTH, address, load, slide, store, total
 
 # The share of a difference in mean brightness that is forgiven; pasting evens it out.
@@ -58,7 +58,7 @@ def improve(
     costs = np.zeros(collage.weights.shape, np.float32)
     # A strip sees the other strips as they were, so the threads' order has no effect.
     before = collage.shifts.copy()
-    grid = collage.side, collage.rows, collage.columns
+    grid = collage.rows, collage.columns
 
     def sweep(first: int) -> None:
         strip = first, min(first + _STRIP, len(costs))
@@ -74,7 +74,6 @@ def improve(
 def _sweep(
     supply: Supply,
     demand: Demand,
-    side: int,
     rows: Indices,
     columns: Indices,
     first: int,
@@ -98,7 +97,7 @@ def _sweep(
         if not needed[i, j]:
             continue
         y, x = rows[i], columns[j]
-        _gather(wanted, trust, y, x, side, patch)
+        _gather(wanted, trust, y, x, patch)
         neighbours = 0
         for a, b in (i, j), (i, j - 1), (i - 1, j), (i, j + 1), (i + 1, j):
             if 0 <= a < len(rows) and 0 <= b < len(columns) and needed[a, b]:
@@ -137,24 +136,22 @@ def _sweep(
                 cost += (traits[k, top, left] - wanted_traits[k, i, j]) ** 2
             for plane in range(len(planes)):
                 if cost * factor < least:
-                    cost += _misfit(planes, plane, top, left, side, patch)
+                    cost += _misfit(planes, plane, top, left, patch)
             if cost * factor < least:
                 least, best_down, best_across = cost * factor, down, across
         shifts[i, j, 0], shifts[i, j, 1], costs[i, j] = best_down, best_across, least
 
 
 @subroutine
-def _gather(
-    planes: Floats, trust: Floats, top: int, left: int, side: int, patch: Floats
-) -> None:
+def _gather(planes: Floats, trust: Floats, top: int, left: int, patch: Floats) -> None:
     """Copy a patch of each plane, and then its trust, scaled to a sum of one."""
     count, height, width = planes.shape
     whole = np.float32(0)
-    for line in range(side):
-        for n in range(side):
+    for line in range(SIDE):
+        for n in range(SIDE):
             patch[count, line, n] = trust[top + line, left + n]
         whole += total(load(address(patch), count * WIDTH + line))
-    for line in range(side):
+    for line in range(SIDE):
         at = count * WIDTH + line
         store(address(patch), at, load(address(patch), at) * (np.float32(1) / whole))
         for plane in range(count):
@@ -163,14 +160,12 @@ def _gather(
 
 
 @subroutine
-def _misfit(
-    planes: Floats, plane: int, top: int, left: int, side: int, patch: Floats
-) -> float:
+def _misfit(planes: Floats, plane: int, top: int, left: int, patch: Floats) -> float:
     """Return the weighted mean square difference between a source and the patch."""
     count, height, width = planes.shape
     row = slide(address(planes), (plane * height + top) * width + left)
     sums = squares = load(address(patch), 0) * np.float32(0)
-    for line in range(side):
+    for line in range(SIDE):
         difference = load(row, 0) - load(address(patch), plane * WIDTH + line)
         weighted = difference * load(address(patch), count * WIDTH + line)
         sums, squares = sums + weighted, squares + weighted * difference

@@ -17,27 +17,27 @@ from napari_qwp.base.boxes import whole
 from napari_qwp.base.threads import Team
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.texture.canvas import Canvas
-from napari_qwp.pipeline.texture.collage import Collage, Indices, with_slack
+from napari_qwp.pipeline.texture.collage import SIDE, Collage, Indices, with_slack
 from napari_qwp.pipeline.texture.search import Demand, Supply, improve
 from napari_qwp.pipeline.texture.wide import Hole, mean_among, spread
 from napari_qwp.solver.joint import mix, principal_axes
 
 
 class Effort(NamedTuple):
-    """The patches of one scale, and how hard they are sought."""
+    """How densely the patches of one scale lie, and how hard they are sought."""
 
-    side: int
+    # The distance from one patch to the next.
     step: int
     rounds: int
     # How many sources each patch tries at random in each sweep.
     tries: int
 
 
-# The layout is settled at the coarsest scale, where long patches keep lines straight.
+# The layout is settled at the coarsest scale, and the others only sharpen it.
 COARSEST, BETWEEN, FINEST = (
-    Effort(12, 2, 10, 8),
-    Effort(12, 2, 5, 3),
-    Effort(8, 3, 3, 1),
+    Effort(2, 10, 8),
+    Effort(2, 5, 3),
+    Effort(4, 3, 1),
 )
 # The picture is halved until the hole's radius is at most this, so patches span it.
 COARSE_RADIUS = 12
@@ -52,10 +52,10 @@ TRUST_DEPTH = 4.0
 # A patch counts by this power of its trust, so what is known spreads and not a guess.
 TRUST_POWER = 3
 # The weights of a patch's mean brightness and roughness, against its pixels.
-BRIGHTNESS, ROUGHNESS = 0.3, 1.4
+BRIGHTNESS, ROUGHNESS = 0.3, 1.7
 # How far those two follow the collage and not the first guess: at the coarsest scale,
 # and later, when holding to the guess would draw ghosts on flat ground.
-FIRST_FREEDOM, LATER_FREEDOM = (0.0, 0.6), (0.0, 0.85)
+FIRST_FREEDOM, LATER_FREEDOM = (0.0, 0.6), (0.0, 0.9)
 # The rise in cost for each copy too many of a source, counted in cells of this side.
 REPEAT_TOLL, REPEAT_CELL = 0.05, 6
 # The rise in cost for a source one radius away: light and perspective change.
@@ -88,21 +88,21 @@ def synthesise(canvas: Canvas, radius: int, seed: int, team: Team) -> Collage | 
     team.check()
     wide = canvas.wide | canvas.hole
     pictures = [_Picture(planes, _roughness(planes), canvas.hole, wide)]
-    if not _clear_of(wide, COARSEST.side).any():
+    if not _clear_of(wide).any():
         return None
     for _ in range(math.ceil(math.log2(radius / COARSE_RADIUS))):
         team.check()
         half = pictures[-1].halved()
-        if _clear_of(half.wide, COARSEST.side).sum() <= MIN_SUPPLY * (~half.wide).sum():
+        if _clear_of(half.wide).sum() <= MIN_SUPPLY * (~half.wide).sum():
             break
         pictures.append(half)
     random, collage = np.random.default_rng(seed), None
     for level, picture in reversed(list(enumerate(pictures))):
         effort = COARSEST if collage is None else BETWEEN if level else FINEST
-        allowed = _clear_of(picture.wide, effort.side)
+        allowed = _clear_of(picture.wide)
         if not level:
             # The fill of thin holes is copied only if they leave hardly a patch whole.
-            intact = allowed & _clear_of(canvas.missing, effort.side)
+            intact = allowed & _clear_of(canvas.missing)
             allowed = intact if intact.sum() > MIN_SUPPLY * allowed.sum() else allowed
         zoom = 2 ** (len(pictures) - 1 - level)
         stage = _Stage(picture, allowed, effort, zoom, radius / 2**level, team)
@@ -123,14 +123,14 @@ class _Stage:
         team: Team,
     ) -> None:
         self._effort, self._team = effort, team
-        side, usable = effort.side, ~picture.wide
+        usable = ~picture.wide
         self._hole = Hole.of(picture.hole, whole(usable.shape))
         self._rows, self._columns = (
             _corners(span, length, effort)
             for span, length in zip(self._hole.box, usable.shape, strict=True)
         )
         self._grid = np.ix_(self._rows, self._columns)
-        self._needed = ~_clear_of(picture.hole, side)[self._grid]
+        self._needed = ~_clear_of(picture.hole)[self._grid]
         # The planes whose means over a patch are its traits.
         traits = list(BRIGHTNESS * picture.planes)
         for rough in picture.roughness:
@@ -143,7 +143,7 @@ class _Stage:
             with_slack(picture.planes),
             allowed,
             np.flatnonzero(allowed),
-            np.stack([_means(plane, side) for plane in traits]),
+            np.stack([_means(plane) for plane in traits]),
             np.zeros(np.array(allowed.shape) // REPEAT_CELL + 1, np.float32),
             REPEAT_CELL,
             DISTANCE_TOLL / radius,
@@ -167,7 +167,7 @@ class _Stage:
             if number <= inward:
                 front = depth.max() * number / inward if number < inward else np.inf
                 trust = np.where(self._depth > front, LEAST_TRUST, self._trust)
-                say = _means(trust, effort.side)[self._grid] ** TRUST_POWER
+                say = _means(trust)[self._grid] ** TRUST_POWER
             if number or coarser is not None:
                 drawn = collage.draw(supply.planes, box)
                 np.copyto(planes[:, *box], drawn, where=hole & (depth <= front))
@@ -182,19 +182,19 @@ class _Stage:
         return collage
 
     def _start(self, coarser: Collage | None) -> Collage:
-        side, rows, columns = self._effort.side, self._rows, self._columns
+        rows, columns = self._rows, self._columns
         weights = self._needed.astype(np.float32)
         shifts = np.zeros((*weights.shape, 2), np.intp)
         if coarser is not None:
             nearest = np.ix_(
-                _nearest(2 * coarser.rows + coarser.side, rows + side / 2),
-                _nearest(2 * coarser.columns + coarser.side, columns + side / 2),
+                _nearest(2 * coarser.rows + SIDE, rows + SIDE / 2),
+                _nearest(2 * coarser.columns + SIDE, columns + SIDE / 2),
             )
             corners = np.stack(np.broadcast_arrays(*self._grid), -1)
             last = np.array(self._supply.allowed.shape) - 1
             shifts = (corners + 2 * coarser.shifts[nearest]).clip(0, last) - corners
             weights *= coarser.weights[nearest]
-        return Collage(side, rows, columns, shifts, weights)
+        return Collage(rows, columns, shifts, weights)
 
     def _wanted_traits(self, collage: Collage, freedom: tuple[float, float]) -> Floats:
         """Return the traits that were expected, moved some way to the collage's."""
@@ -206,7 +206,7 @@ class _Stage:
             moved[box] += (
                 share * hole * (collage.draw(plane[None], box)[0] - plane[box])
             )
-            wanted.append(_means(moved, self._effort.side)[self._grid])
+            wanted.append(_means(moved)[self._grid])
         return np.stack(wanted)
 
     def _count_repeats(self, collage: Collage) -> None:
@@ -244,27 +244,27 @@ def _halve(planes: Floats | Mask) -> Floats:
     return np.asarray((rows[..., ::2] + rows[..., 1::2]) / 4)
 
 
-def _clear_of(pixels: Mask, side: int) -> Mask:
+def _clear_of(pixels: Mask) -> Mask:
     """Return which patches hold none of some pixels, at their corners."""
     reached = 1
-    while reached < side:
-        step = min(reached, side - reached)
+    while reached < SIDE:
+        step = min(reached, SIDE - reached)
         pixels = pixels[:-step] | pixels[step:]
         pixels = pixels[:, :-step] | pixels[:, step:]
         reached += step
     return ~pixels
 
 
-def _means(plane: Floats, side: int) -> Floats:
+def _means(plane: Floats) -> Floats:
     """Return the mean of each patch that fits in a plane, at its corner."""
-    inside = slice(side // 2, 1 - side // 2)
-    return np.asarray(ndimage.uniform_filter(plane, side)[inside, inside])
+    inside = slice(SIDE // 2, 1 - SIDE // 2)
+    return np.asarray(ndimage.uniform_filter(plane, SIDE)[inside, inside])
 
 
 def _corners(span: slice, length: int, effort: Effort) -> Indices:
     """Return where the patches begin that overlap a span."""
-    corners = np.arange(span.start - effort.side + effort.step, span.stop, effort.step)
-    return np.unique(corners.clip(0, length - effort.side))
+    corners = np.arange(span.start - SIDE + effort.step, span.stop, effort.step)
+    return np.unique(corners.clip(0, length - SIDE))
 
 
 def _nearest(ordered: Indices, values: Floats) -> Indices:
