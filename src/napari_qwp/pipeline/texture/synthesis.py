@@ -34,10 +34,10 @@ class Effort(NamedTuple):
 
 
 # The layout is settled at the coarsest scale, and the others only sharpen it.
-COARSEST, BETWEEN, FINEST = (
+COARSEST, SECOND, FINER = (
     Effort(2, 10, 8),
     Effort(2, 5, 3),
-    Effort(4, 3, 1),
+    Effort(4, 2, 1),
 )
 # The picture is halved until the hole's radius is at most this, so patches span it.
 COARSE_RADIUS = 12
@@ -57,7 +57,9 @@ BRIGHTNESS, ROUGHNESS = 0.3, 1.7
 # and later, when holding to the guess would draw ghosts on flat ground.
 FIRST_FREEDOM, LATER_FREEDOM = (0.0, 0.6), (0.0, 0.9)
 # The rise in cost for each copy too many of a source, counted in cells of this side.
-REPEAT_TOLL, REPEAT_CELL = 0.05, 6
+REPEAT_TOLL, REPEAT_CELL = 0.1, 6
+# This share of it carries over, or the patches would flock from one source to another.
+REPEAT_MEMORY = 0.7
 # The rise in cost for a source one radius away: light and perspective change.
 DISTANCE_TOLL = 0.15
 # Channels are compared as so many of their principal components at most.
@@ -98,14 +100,13 @@ def synthesise(canvas: Canvas, radius: int, seed: int, team: Team) -> Collage | 
         pictures.append(half)
     random, collage = np.random.default_rng(seed), None
     for level, picture in reversed(list(enumerate(pictures))):
-        effort = COARSEST if collage is None else BETWEEN if level else FINEST
-        allowed = _clear_of(picture.wide)
+        zoom, allowed = 2 ** (len(pictures) - 1 - level), _clear_of(picture.wide)
+        effort = COARSEST if zoom == 1 else SECOND if zoom == 2 else FINER
         if not level:
             # The fill of thin holes is copied only if they leave hardly a patch whole.
             intact = allowed & _clear_of(canvas.missing)
             allowed = intact if intact.sum() > MIN_SUPPLY * allowed.sum() else allowed
-        zoom = 2 ** (len(pictures) - 1 - level)
-        stage = _Stage(picture, allowed, effort, zoom, radius / 2**level, team)
+        stage = _Stage(picture, allowed, effort, zoom, team)
         collage = stage.solve(collage, random)
     return collage
 
@@ -119,7 +120,6 @@ class _Stage:
         allowed: Mask,
         effort: Effort,
         zoom: int,
-        radius: float,
         team: Team,
     ) -> None:
         self._effort, self._team = effort, team
@@ -139,6 +139,9 @@ class _Stage:
             traits.append(ROUGHNESS * np.where(usable, rough, expected))
         self._traits = with_slack(np.stack(traits))
         team.check()
+        self._depth = ndimage.distance_transform_cdt(picture.wide).astype(np.float32)
+        deepest = float(self._depth[picture.hole].max())
+        team.check()
         self._supply = Supply(
             with_slack(picture.planes),
             allowed,
@@ -146,10 +149,9 @@ class _Stage:
             np.stack([_means(plane) for plane in traits]),
             np.zeros(np.array(allowed.shape) // REPEAT_CELL + 1, np.float32),
             REPEAT_CELL,
-            DISTANCE_TOLL / radius,
+            DISTANCE_TOLL / deepest,
         )
         team.check()
-        self._depth = ndimage.distance_transform_cdt(picture.wide).astype(np.float32)
         fading = RIM_TRUST * np.exp(self._depth / (-TRUST_DEPTH * zoom)) + LEAST_TRUST
         self._trust = np.where(usable, 1, fading)
 
@@ -217,7 +219,8 @@ class _Stage:
             (REPEAT_CELL / self._effort.step) ** 2,
             needed.sum() * REPEAT_CELL**2 / len(self._supply.listed),
         )
-        tolls[:] = REPEAT_TOLL * np.maximum(uses.reshape(tolls.shape) / fair - 1, 0)
+        tolls *= REPEAT_MEMORY
+        tolls += REPEAT_TOLL * np.maximum(uses.reshape(tolls.shape) / fair - 1, 0)
 
 
 def _components(planes: Floats, usable: Mask) -> Floats:
