@@ -19,10 +19,12 @@ SIDE = 12
 BELL = 3.6
 
 
-def with_slack(planes: Floats) -> Floats:
+def with_slack(planes: Floats | list[Floats]) -> Floats:
     """Return planes with spare columns, since a row of a patch is one whole element."""
-    padded = np.zeros((*planes.shape[:-1], planes.shape[-1] + WIDTH), np.float32)
-    padded[..., :-WIDTH] = planes
+    height, width = planes[0].shape
+    padded = np.zeros((len(planes), height, width + WIDTH), np.float32)
+    for target, plane in zip(padded, planes, strict=True):
+        target[:, :width] = plane
     return padded
 
 
@@ -58,7 +60,7 @@ class Collage:
             self.columns[some[1]] - covered[1].start,
             self.shifts[some] + [side.start for side in covered],
             self.weights[some].copy(),
-            with_slack(np.outer(bell, bell)),
+            with_slack([np.outer(bell, bell)])[0],
             sums,
         )
         sums = sums[:, *within(box, covered)]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from napari_qwp.base.boxes import Box, overlap, whole, widen
+from napari_qwp.base.boxes import overlap, whole, widen
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.texture.canvas import Canvas
 from napari_qwp.pipeline.texture.collage import Collage, with_slack
@@ -21,10 +21,10 @@ SEAM_STEPS = 16
 CONTRAST_BLUR, MAX_GAIN = 2.0, 1.5
 # Shading broader than this blur follows the first fill, which is the better guess...
 TONE_BLUR = 4.0
-# (In a very wide hole, that knows less, and the blur is this share of the radius.)
-TONE_SHARE = 1 / 8
 # ...but by at most so many times the detail there, which hides it. More would be haze.
 TONE_LIMIT = 2.5
+# The first fill knows less of a very wide hole, whose blur is this share of its radius.
+TONE_SHARE = 1 / 8
 # The rim is left as it is; the tone takes hold over this depth.
 TONE_DEPTH = 4
 # Texture so many times rougher than the rim is of something else, and is not used.
@@ -43,7 +43,9 @@ def paste(
     first, hole, planes = canvas.planes[:, *box], canvas.hole[box], []
     for plane, source in zip(first, sources, strict=True):
         check()
-        planes.append(_seamless(collage, source, box, plane, hole))
+        drawn = collage.draw(_layers(source), box)
+        check()
+        planes.append(_seamless(drawn, plane, hole))
     check()
     radius = Hole(extent, canvas.wide).radius()
     pasted = _toned(np.stack(planes), first, hole, radius)
@@ -69,13 +71,15 @@ def _fitting(planes: Floats, holes: Mask, usable: Mask) -> Mask:
     return np.asarray(holes & fits[labels])
 
 
-def _seamless(
-    collage: Collage, source: Floats, box: Box, plane: Floats, hole: Mask
-) -> Floats:
-    """Draw the patches' slopes as well as their values, and reconcile the two."""
-    slopes = _slopes(source)
-    layers = with_slack(np.stack([source, *slopes, np.square(slopes).sum(0)]))
-    values, down, across, energy = collage.draw(layers, box)
+def _layers(source: Floats) -> Floats:
+    """Return a plane, its two slopes and their energy, with slack."""
+    down, across = _slopes(source)
+    return with_slack([source, down, across, down * down + across * across])
+
+
+def _seamless(layers: Floats, plane: Floats, hole: Mask) -> Floats:
+    """Reconcile the values and the slopes that the patches have drawn."""
+    values, down, across, energy = layers
     values = np.where(hole, values, plane)
     due, left = (_blur(e * hole, CONTRAST_BLUR) for e in (energy, down**2 + across**2))
     gain = np.sqrt(due / (left + _FLOOR)).clip(1, MAX_GAIN)

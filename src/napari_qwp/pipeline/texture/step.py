@@ -34,7 +34,13 @@ from napari_qwp.pipeline.texture.collage import Collage
 from napari_qwp.pipeline.texture.paste import paste
 from napari_qwp.pipeline.texture.stills import alike, first_alike, without_passers
 from napari_qwp.pipeline.texture.synthesis import synthesise
-from napari_qwp.pipeline.texture.wide import Hole, recovered, whole_hole, wide_pixels
+from napari_qwp.pipeline.texture.wide import (
+    Hole,
+    holes_of,
+    recovered,
+    whole_hole,
+    wide_pixels,
+)
 
 # A shared collage serves a hole if it covers this share of it.
 COVERED = 0.9
@@ -45,6 +51,7 @@ MIN_KNOWN = SAMPLE**2 // 2
 class _Shared(NamedTuple):
     """A whole hole's collage, and in a still scene the canvas that it was made on."""
 
+    hole: Hole
     window: Box
     collage: Collage | None
     canvas: Canvas | None
@@ -60,7 +67,7 @@ class Texture:
     plane: Callable[[int, int], Source]
     # The number of the slice at position 0.
     first: int
-    shared: dict[object, _Shared] = field(default_factory=dict)
+    shared: dict[object, list[_Shared]] = field(default_factory=dict)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def add(
@@ -106,13 +113,12 @@ class _Slice:
         lent |= len(positions) > 1 and first is None
         if (wide & lent).any() and not missing.all():
             wide = wide_pixels(missing & ~(lent & recovered(self._scaled(), missing)))
-        labels, alone = ndimage.label(wide)[0], np.zeros_like(wide)
-        for label in np.unique(labels[within(region.box, inner)]):
-            if label:
-                hole = Hole.of(labels == label, inner)
+        alone = np.zeros_like(wide)
+        for hole in holes_of(wide, inner):
+            if hole.reaches(region.box):
                 shared = first is not None or self._is_cut(hole, region.tile)
                 if not (shared and self._paste_shared(hole, first)):
-                    alone |= labels == label
+                    alone[within(hole.box, inner)] |= hole.pixels
         if alone.any():
             self._paste_alone(Hole.of(alone, inner))
         return self._results
@@ -173,38 +179,42 @@ class _Slice:
     def _paste_shared(self, part: Hole, first: int | None) -> bool:
         """Paste a part of a whole hole's collage, if there is one that covers it."""
         number = self._number if first is None else first
+        shared = self._shared(part, number, still=first is not None)
+        if shared is None:
+            return False
+        window, fills = shared.window, (self._inner, self._fills)
+        covered = Hole(part.box, part.pixels & shared.hole.over(part.box))
+        pieces = self._read(self._number, window)
+        if canvas := make_canvas(pieces, window, covered, self._check, fills):
+            sources = canvas.planes
+            if shared.canvas is not None and number != self._number:
+                sources = without_passers(canvas, shared.canvas)
+            self._paste(shared.collage, canvas, sources, window)
+        return True
+
+    def _shared(self, part: Hole, number: int, still: bool) -> _Shared | None:
+        """Return the collage of the hole in a slice that covers a part, made once."""
+
+        def covers(hole: Hole) -> bool:
+            common = hole.over(part.box) & part.pixels
+            return bool(common.sum() >= COVERED * part.pixels.sum())
 
         def missing(box: Box) -> Mask:
             return np.asarray(np.any([p.missing for p in self._read(number, box)], 0))
 
-        hole = whole_hole(part, missing, self._plane)
-        if hole is None:
-            return False
-        covered = hole.over(part.box) & part.pixels
-        if covered.sum() < COVERED * part.pixels.sum():
-            return False
-        window, collage, original = self._shared(hole, number, first is not None)
-        pieces, fills = self._read(self._number, window), (self._inner, self._fills)
-        own = Hole(part.box, covered)
-        if canvas := make_canvas(pieces, window, own, self._check, fills):
-            sources = canvas.planes
-            if original is not None and number != self._number:
-                sources = without_passers(canvas, original)
-            self._paste(collage, canvas, sources, window)
-        return True
-
-    def _shared(self, hole: Hole, number: int, still: bool) -> _Shared:
         channels = tuple(piece.member.channel for piece in self._own)
-        key = number, channels, still, str(hole.box), hole.pixels.tobytes()
         with self._texture.lock:
-            if key not in self._texture.shared:
-                window = hole.window(self._plane)
-                pieces = self._read(number, window)
-                canvas = make_canvas(pieces, window, hole, self._check)
-                collage = self._synthesise(canvas, hole) if canvas else None
-                kept = canvas if still else None
-                self._texture.shared[key] = _Shared(window, collage, kept)
-            return self._texture.shared[key]
+            made = self._texture.shared.setdefault((number, channels, still), [])
+            if found := next((one for one in made if covers(one.hole)), None):
+                return found
+            hole = whole_hole(part, missing, self._plane)
+            if hole is None or not covers(hole):
+                return None
+            window = hole.window(self._plane)
+            canvas = make_canvas(self._read(number, window), window, hole, self._check)
+            collage = self._synthesise(canvas, hole) if canvas else None
+            made.append(_Shared(hole, window, collage, canvas if still else None))
+            return made[-1]
 
     def _synthesise(self, canvas: Canvas, hole: Hole) -> Collage | None:
         return synthesise(canvas, hole.radius(), self._texture.seed, self._texture.team)
@@ -215,8 +225,7 @@ class _Slice:
         if collage is None:
             return
         hole, planes = paste(collage, canvas, sources, self._check)
-        corner = tuple(slice(-side.start, None) for side in window)
-        box = within(hole.box, corner)
+        box = hole.placed(window).box
         part = overlap(box, self._inner)
         here, there = within(part, box), within(part, self._inner)
         for result, plane, scale in zip(

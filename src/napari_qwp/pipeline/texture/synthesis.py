@@ -86,10 +86,12 @@ class _Picture:
 
 def synthesise(canvas: Canvas, radius: int, seed: int, team: Team) -> Collage | None:
     """Return a collage for a canvas's hole, or None if there is no patch to copy."""
+    team.check()
     planes = _components(canvas.planes, ~canvas.missing)
     team.check()
     wide = canvas.wide | canvas.hole
     pictures = [_Picture(planes, _roughness(planes), canvas.hole, wide)]
+    team.check()
     if not _clear_of(wide).any():
         return None
     for _ in range(math.ceil(math.log2(radius / COARSE_RADIUS))):
@@ -135,9 +137,15 @@ class _Stage:
         traits = list(BRIGHTNESS * picture.planes)
         for rough in picture.roughness:
             team.check()
-            expected = spread(mean_among(rough, usable, 5), usable)
+            expected = mean_among(rough, usable, 5)
+            team.check()
+            expected = spread(expected, usable)
             traits.append(ROUGHNESS * np.where(usable, rough, expected))
-        self._traits = with_slack(np.stack(traits))
+        means = np.empty((len(traits), *allowed.shape), np.float32)
+        for mean, plane in zip(means, traits, strict=True):
+            team.check()
+            mean[:] = _means(plane)
+        self._traits = with_slack(traits)
         team.check()
         self._depth = ndimage.distance_transform_cdt(picture.wide).astype(np.float32)
         deepest = float(self._depth[picture.hole].max())
@@ -146,7 +154,7 @@ class _Stage:
             with_slack(picture.planes),
             allowed,
             np.flatnonzero(allowed),
-            np.stack([_means(plane) for plane in traits]),
+            means,
             np.zeros(np.array(allowed.shape) // REPEAT_CELL + 1, np.float32),
             REPEAT_CELL,
             DISTANCE_TOLL / deepest,

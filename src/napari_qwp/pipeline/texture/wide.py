@@ -1,7 +1,7 @@
 """Which missing pixels belong to wide holes, and how far such a hole reaches."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,9 +35,14 @@ class Hole(NamedTuple):
     @classmethod
     def of(cls, pixels: Mask, box: Box) -> "Hole":
         """Trim a mask that covers a box."""
-        (part,) = ndimage.find_objects(pixels.view(np.uint8))
-        corner = tuple(slice(-side.start, None) for side in box)
-        return cls(within(part, corner), pixels[part])
+        used = (np.flatnonzero(pixels.any(axis)) for axis in (1, 0))
+        part = tuple(slice(int(lines[0]), int(lines[-1]) + 1) for lines in used)
+        return cls(part, pixels[part]).placed(box)
+
+    def placed(self, frame: Box) -> "Hole":
+        """Return a hole that was counted from a frame's corner, as the plane counts."""
+        corner = tuple(slice(-side.start, None) for side in frame)
+        return Hole(within(self.box, corner), self.pixels)
 
     def over(self, box: Box) -> Mask:
         """Return the hole as a mask over another box."""
@@ -46,10 +51,17 @@ class Hole(NamedTuple):
             pixels[within(part, box)] = self.pixels[within(part, self.box)]
         return pixels
 
+    def reaches(self, box: Box) -> bool:
+        """Tell whether any of the hole lies in a box."""
+        part = overlap(box, self.box)
+        return min(box_shape(part)) > 0 and bool(self.over(part).any())
+
     def radius(self) -> int:
         """Return the radius, up to that at which the margin stops growing."""
-        padded = np.pad(self.pixels, 1)
-        return hole_radius(padded, np.s_[:, :], MAX_MARGIN // MARGIN_RADII)
+        most = MAX_MARGIN // MARGIN_RADII
+        step = min(1 + min(self.pixels.shape) // (4 * most), 4)
+        sparse = np.pad(self.pixels[::step, ::step], 1)
+        return step * max(hole_radius(sparse, np.s_[:, :], most // step), 1)
 
     def window(self, plane: Box) -> Box:
         """Return the box that the hole's patches may come from."""
@@ -67,6 +79,13 @@ def wide_pixels(missing: Mask) -> Mask:
     return wide
 
 
+def holes_of(wide: Mask, frame: Box) -> Iterator[Hole]:
+    """Yield the connected parts of a mask that covers a frame."""
+    labels, count = ndimage.label(wide)
+    for label, box in enumerate(ndimage.find_objects(labels, count), 1):
+        yield Hole(box, labels[box] == label).placed(frame)
+
+
 def whole_hole(part: Hole, read: Callable[[Box], Mask], plane: Box) -> Hole | None:
     """Follow a hole across a plane. Return None if it is not there, or is too large."""
     box = overlap(widen(part.box, 4 * _REACH), plane)
@@ -82,11 +101,7 @@ def whole_hole(part: Hole, read: Callable[[Box], Mask], plane: Box) -> Hole | No
         needed = overlap(widen(hole.box, 2 * _REACH), plane)
         if overlap(needed, box) == needed:
             return hole
-        box = overlap(widen((*map(_span, hole.box, part.box),), MAX_MARGIN), plane)
-
-
-def _span(first: slice, second: slice) -> slice:
-    return slice(min(first.start, second.start), max(first.stop, second.stop))
+        box = overlap(widen(hole.box, MAX_MARGIN), plane)
 
 
 def recovered(planes: Floats, missing: Mask) -> Mask:
