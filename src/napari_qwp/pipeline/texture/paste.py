@@ -18,7 +18,7 @@ SEAM_WIDTH = 7.0
 SEAM_STEPS = 16
 # Overlapping patches average detail away. The loss is measured under a blur of this
 # deviation, and made up by this factor at most.
-CONTRAST_BLUR, MAX_GAIN = 2.0, 1.5
+CONTRAST_BLUR, MAX_GAIN = 2.0, 2.0
 # Shading broader than this blur follows the first fill, which is the better guess...
 TONE_BLUR = 4.0
 # ...but by at most so many times the detail there, which hides it. More would be haze.

@@ -173,7 +173,7 @@ class _Slice:
                 pieces = list(map(beside, pieces, self._read(self._number, box)))
         fills = self._inner, self._fills
         if canvas := make_canvas(pieces, window, hole, self._check, fills):
-            collage = self._synthesise(canvas, hole)
+            collage = self._synthesise(canvas)
             self._paste(collage, canvas, canvas.planes, window)
 
     def _paste_shared(self, part: Hole, first: int | None) -> bool:
@@ -212,12 +212,12 @@ class _Slice:
                 return None
             window = hole.window(self._plane)
             canvas = make_canvas(self._read(number, window), window, hole, self._check)
-            collage = self._synthesise(canvas, hole) if canvas else None
+            collage = self._synthesise(canvas) if canvas else None
             made.append(_Shared(hole, window, collage, canvas if still else None))
             return made[-1]
 
-    def _synthesise(self, canvas: Canvas, hole: Hole) -> Collage | None:
-        return synthesise(canvas, hole.radius(), self._texture.seed, self._texture.team)
+    def _synthesise(self, canvas: Canvas) -> Collage | None:
+        return synthesise(canvas, self._texture.seed, self._texture.team)
 
     def _paste(
         self, collage: Collage | None, canvas: Canvas, sources: Floats, window: Box

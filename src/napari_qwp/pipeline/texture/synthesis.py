@@ -7,6 +7,7 @@ roughness around the hole too, or smooth ones would win (Newson and others, 2014
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from napari_qwp.pipeline.texture.canvas import Canvas
 from napari_qwp.pipeline.texture.collage import SIDE, Collage, Indices, with_slack
 from napari_qwp.pipeline.texture.search import Demand, Supply, improve
 from napari_qwp.pipeline.texture.wide import Hole, mean_among, spread
+from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.joint import mix, principal_axes
 
 
@@ -39,8 +41,9 @@ COARSEST, SECOND, FINER = (
     Effort(2, 5, 3),
     Effort(4, 2, 1),
 )
-# The picture is halved until the hole's radius is at most this, so patches span it.
-COARSE_RADIUS = 12
+# The picture is halved once for each of these radii that the hole's exceeds, so that a
+# patch spans it.
+HALVING_RADII = (0, 20, 48)
 # It is not halved to where the sources cover under this share of the usable pixels.
 MIN_SUPPLY = 0.15
 # In so many of the first rounds, the patches grow from the rim to the middle.
@@ -84,7 +87,7 @@ class _Picture:
         return _Picture(planes, roughness, _halve(self.hole) > 0, _halve(self.wide) > 0)
 
 
-def synthesise(canvas: Canvas, radius: int, seed: int, team: Team) -> Collage | None:
+def synthesise(canvas: Canvas, seed: int, team: Team) -> Collage | None:
     """Return a collage for a canvas's hole, or None if there is no patch to copy."""
     team.check()
     planes = _components(canvas.planes, ~canvas.missing)
@@ -94,7 +97,8 @@ def synthesise(canvas: Canvas, radius: int, seed: int, team: Team) -> Collage | 
     team.check()
     if not _clear_of(wide).any():
         return None
-    for _ in range(math.ceil(math.log2(radius / COARSE_RADIUS))):
+    radius = hole_radius(canvas.hole, whole(wide.shape), HALVING_RADII[-1] + 1)
+    for _ in range(bisect_left(HALVING_RADII, radius)):
         team.check()
         half = pictures[-1].halved()
         if _clear_of(half.wide).sum() <= MIN_SUPPLY * (~half.wide).sum():
