@@ -16,7 +16,7 @@ from pathlib import Path
 import napari
 import numpy as np
 import psutil
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 from napari.settings import get_plugin_settings, get_settings
 from qtpy.QtCore import QEvent, QEventLoop, QThreadPool, QTimer
 from qtpy.QtWidgets import QApplication
@@ -56,6 +56,7 @@ class Soak:
         weights = {
             self.wait: 6, self.cancel: 5, self.delete: 5, self.rename: 1,
             self.paint: 1, self.toggle_live: 2, self.compare: 2, self.reopen: 1,
+            self.undo: 1, self.new_mask: 1, self.save: 1,
         }  # fmt: skip
         (action,) = self.random.choices(list(weights), list(weights.values()))
         self.counts[action.__name__] += 1
@@ -67,7 +68,7 @@ class Soak:
         layers, inputs = self.viewer.layers, self.widget.inputs
         while len(layers) > MAX_LAYERS:
             self.delete()
-        if inputs.image.value is None or inputs.mask.value is None:
+        if inputs.image.value is None or not isinstance(inputs.mask.value, Labels):
             (image, *_), (mask, *_) = samples.stack()
             inputs.image.value = self.viewer.add_image(image[:3])
             mask[96:] = 0
@@ -99,6 +100,28 @@ class Soak:
     def paint(self):
         """Add to the mask."""
         self.widget.inputs.mask.value.paint(self.random.sample(range(300), 2), 1)
+
+    def undo(self):
+        """Paint, and once that is filled, take it back."""
+        self.paint()
+        self.wait()
+        self.widget.inpaint.native.click()
+        self.wait()
+        self.widget.inputs.mask.value.undo()
+
+    def new_mask(self):
+        """Go on in another mask."""
+        self.widget.inputs.new_mask.native.click()
+        self.paint()
+
+    def save(self):
+        """Paint, and save a result that is behind."""
+        self.wait()
+        self.paint()
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "saved.tif"
+            self.widget.runner.attempt(lambda: self.widget.repair.save(path))
+            self.wait()
 
     def toggle_live(self):
         """Switch live fill, and paint."""

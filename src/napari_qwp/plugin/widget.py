@@ -31,9 +31,12 @@ from napari_qwp.plugin.panels.settings import SettingsPanel
 from napari_qwp.plugin.panels.views import ViewsPanel
 from napari_qwp.plugin.workers.live import Live
 from napari_qwp.plugin.workers.runner import Runner
+from napari_qwp.plugin.workers.tip import Tip
 
 DOCK_SIZE = (350, 700)
 MARGIN = 6
+# Slices are compared only once the brush and the sliders have rested this long.
+TIP_DELAY_MS = 300
 DENOISING = "Removing noise also changes the pixels outside the mask."
 
 
@@ -58,6 +61,7 @@ class InpaintWidget(QWidget):
         self.repair = repair = Repair(viewer, self.settings.value)
         self._choices, self._mouse = repair.choices, MouseButton(viewer)
         self.runner, self.live = Runner(viewer, self._mouse), Live(repair)
+        self.tip = Tip(repair)
         self.inputs = InputsPanel(repair.choices, self._add_mask)
         self.progress = ProgressPanel(self.runner)
         self.views = ViewsPanel(repair)
@@ -76,6 +80,7 @@ class InpaintWidget(QWidget):
         )
         self._lay_out()
         self._timer = soon(self, self._catch_up)
+        self._tip_timer = soon(self, self._ask_for_tip)
         self._list_watch = Watch(self._on_layers, with_event=True)
         self._viewer_watch = Watch(self._timer.start)
         self._eye_watch = Watch(self._timer.start)
@@ -115,15 +120,17 @@ class InpaintWidget(QWidget):
         outer = QVBoxLayout(self)
         outer.setContentsMargins(MARGIN, MARGIN, 0, MARGIN)
         outer.addWidget(scrolling(self.controls), stretch=1)
+        self.progress.box.margins = (0, 0, MARGIN, 0)
         outer.addWidget(self.progress.box.native)
 
     def _connect(self) -> None:
         viewer, repair = self._viewer, self.repair
         for source in (self._choices, self.settings, self.runner, self.views):
             source.changed.connect(self._on_choice)
-        for signal in (repair.strokes.changed, self._mouse.changed):
+        for signal in (repair.strokes.changed, self._mouse.changed, self.tip.changed):
             signal.connect(self._soon)
         self.live_fill.changed.connect(self._catch_up, max_args=0)
+        self.live.updated.connect(lambda: self._tip_timer.start(TIP_DELAY_MS))
         self.live.failed.connect(self._on_live_failure)
         self.views.about_to_hold.connect(self.live.pause)
         self.views.about_to_compare.connect(self.live.stop)
@@ -153,6 +160,7 @@ class InpaintWidget(QWidget):
         self.repair.strokes.stop()
         self.runner.cancel()
         self.live.pause()
+        self.tip.stop()
         self.results.scores.stop()
 
     def _shut_down(self) -> None:
@@ -191,7 +199,7 @@ class InpaintWidget(QWidget):
         warnings = [DENOISING] * (self.settings.noise.value != "keep")
         can_run, can_save = idle, repair.result() is not None
         try:
-            self.progress.hint.say(" ".join(notes_for(repair)))
+            self.progress.hint.say(" ".join([*notes_for(repair), *self.tip.lines]))
             warnings += warnings_for(repair)
             can_save = can_save or (repair.strokes.live and bool(repair.behind()))
         except (TypeError, ValueError) as error:
@@ -234,8 +242,13 @@ class InpaintWidget(QWidget):
         self._show()
         self.results.scores.follow()
         self.views.follow_layers()
+        self._tip_timer.start(TIP_DELAY_MS)
         if not self.views.active:
             self._update_live()
+
+    def _ask_for_tip(self) -> None:
+        if not (self._closed or self.runner.busy or self.live.busy):
+            self.tip.follow()
 
     def _update_live(self) -> None:
         if not self.live_fill.value:

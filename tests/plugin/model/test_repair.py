@@ -282,3 +282,26 @@ def test_a_filled_mask_fades_until_it_is_painted_on(hand, plane):
     hand.inpaint()
     hand.repair.close()
     assert mask.opacity == 0.5
+
+
+def test_a_slice_filled_from_its_neighbours_is_as_in_the_whole_stack(hand, photo):
+    pan = np.stack([photo[:32, 2 * t :][:, :40] for t in range(18)])
+    hand.add(pan)
+    hand.choose(whole_stack=False, stack_axis=0)
+    hand.do(hand.viewer.dims.set_point(0, 17))
+    result = hand.mend(16, 20)
+    whole = inpaint(pan, hand.choices.mask.data, stack_axis=0, quality="fast")
+    np.testing.assert_array_equal(result.data, [*pan[:17], whole[17]])
+    np.testing.assert_array_equal(hand.copied(), whole[17:])
+
+
+def test_strokes_stay_with_the_channel_they_were_painted_for(hand, channels, tmp_path):
+    hand.choose(all_channels=False)
+    hand.new_mask()
+    hand.paint(*A)
+    hand.choose(image=channels[1])
+    hand.mend(*B)
+    assert warnings_for(hand.repair)[0].startswith("The result of a is behind")
+    saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    found = [mended(x, c.data) for x, c in zip(saved, channels, strict=True)]
+    assert found == [[A], [B], []]

@@ -252,3 +252,12 @@ def test_a_giant_plane_is_streamed_into_a_pyramid(
     user.wait()
     assert viewer.layers["huge M2"].multiscale
     assert [path.name for path in store.parent.iterdir()] == ["out.ome.zarr"]
+
+
+def test_a_line_says_when_nearby_slices_would_help(viewer, widget, user, photo):
+    pan = np.stack([photo[:96, 3 * t :][:, :96] for t in range(4)])
+    viewer.add_image(pan)
+    viewer.add_labels(np.pad(np.ones((8, 8), np.uint8), 44))
+    user.until(lambda: "set Fill from" in widget.progress.hint.value)
+    widget.inputs.neighbours.value = 0
+    user.until(lambda: not widget.progress.hint.value)

@@ -3,6 +3,7 @@
 import itertools
 import math
 import weakref
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,7 +14,6 @@ import dask.array as da
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
-from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape, overlap, pieces, whole, within
 from napari_qwp.base.cancel import Cancel, check_cancel
@@ -25,9 +25,6 @@ from napari_qwp.plugin.layers.arrays import CHUNK_SIDE
 from napari_qwp.plugin.layers.geometry import View, grid_shape
 from napari_qwp.plugin.layers.outlines import Outlines
 from napari_qwp.plugin.layers.placement import Placement
-
-# Paint is kept and compared in tiles of this side, of which only marked ones exist.
-TILE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +65,7 @@ class Paint:
                 tuple(slice(at.start + a, at.start + b) for at, (a, b) in edges)
             )
 
-        chunks = da.core.normalize_chunks(self._sides(CHUNK_SIDE), box_shape(window))
+        chunks = da.core.normalize_chunks(self._sides, box_shape(window))
         meta = np.empty((0,) * len(window), bool)
         return da.map_blocks(block, chunks=chunks, meta=meta, name=f"mask-{uuid4()}")
 
@@ -77,11 +74,13 @@ class Paint:
         if self.vast:
             return self
         tiles = {}
-        for tile in pieces(self._own(window), *self._sides(TILE)):
+        for tile in pieces(self._own(window), *self._sides):
             check_cancel(cancel)
             if (marks := self.draw(tile)).any():
-                tiles[tuple(side.start for side in tile)] = np.packbits(marks)
-        draw = partial(_unpack, tiles, self._sides(TILE), self.shape)
+                tiles[tuple(side.start for side in tile)] = zlib.compress(
+                    np.packbits(marks).data, 1
+                )
+        draw = partial(_unpack, tiles, self._sides, self.shape)
         return Paint(self.view, self.shape, draw, blank=not tiles)
 
     def differs(
@@ -90,7 +89,7 @@ class Paint:
         """Return whether two paints mark different pixels of a window."""
         if self.shape != other.shape and not other.blank:
             return True
-        for tile in pieces(self._own(window), *self._sides(TILE)):
+        for tile in pieces(self._own(window), *self._sides):
             check_cancel(cancel)
             if (self.draw(tile) != other.read(tile)).any():
                 return True
@@ -100,9 +99,11 @@ class Paint:
         sides = zip(window, self.shape, strict=True)
         return tuple(slice(0, 1) if length == 1 else side for side, length in sides)
 
-    def _sides(self, side: int) -> tuple[int, ...]:
+    @property
+    def _sides(self) -> tuple[int, ...]:
+        """The shape of the tiles in which it is read, compared and kept."""
         return tuple(
-            side if a in self.view.plane else 1 for a in range(len(self.shape))
+            CHUNK_SIDE if a in self.view.plane else 1 for a in range(len(self.shape))
         )
 
 
@@ -161,7 +162,7 @@ def together(view: View, parts: Sequence[tuple[Paint, Box]]) -> Paint:
 
 
 def _unpack(
-    tiles: dict[tuple[int, ...], NDArray[np.uint8]],
+    tiles: dict[tuple[int, ...], bytes],
     sides: tuple[int, ...],
     shape: tuple[int, ...],
     window: Box,
@@ -176,7 +177,8 @@ def _unpack(
             tile = tuple(slice(at, at + n) for at, n in zip(start, sides, strict=True))
             tile = overlap(tile, whole(shape))
             part, size = overlap(tile, window), box_shape(tile)
-            held = np.unpackbits(bits, count=math.prod(size)).view(bool).reshape(size)
+            packed = np.frombuffer(zlib.decompress(bits), np.uint8)
+            held = np.unpackbits(packed, count=math.prod(size)).view(bool).reshape(size)
             marks[within(part, window)] = held[within(part, tile)]
     return marks
 

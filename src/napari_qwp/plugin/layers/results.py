@@ -69,7 +69,10 @@ def insert_over(viewer: ViewerModel, source: Image, layer: Image) -> None:
     below = [x for x in viewer.layers if isinstance(x, Image)]
     if is_channel(viewer, source):
         below = [source, *origins.descendants(viewer, [source], "result", "preview")]
-    viewer.layers.insert(max(map(viewer.layers.index, below)) + 1, layer)
+    place = max(map(viewer.layers.index, below)) + 1
+    # Inserting in the middle makes napari's layer list log a warning.
+    viewer.layers.append(layer)
+    viewer.layers.move(len(viewer.layers) - 1, place)
 
 
 def under(viewer: ViewerModel, source: Image, layer: Image) -> list[Image]:

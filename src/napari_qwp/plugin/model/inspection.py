@@ -11,7 +11,7 @@ from napari_qwp.plugin.layers import arrays, origins
 from napari_qwp.plugin.layers.arrays import Array
 from napari_qwp.plugin.layers.geometry import View, with_slice_read
 from napari_qwp.plugin.layers.results import FILLED_KEY, add_difference, add_filled
-from napari_qwp.plugin.model.filling.kernels import wait_for_kernels
+from napari_qwp.plugin.model.filling.kernels import wait_to_fill
 from napari_qwp.plugin.model.measures import difference
 from napari_qwp.plugin.model.repair import Repair
 from napari_qwp.plugin.model.wording import tail
@@ -24,7 +24,7 @@ def expected_error(repair: Repair) -> Work[list[float]]:
     refills = [repair.refill(source, inputs.use) for source in inputs.sources]
 
     def compute(monitor: Monitor) -> list[float]:
-        wait_for_kernels(monitor)
+        wait_to_fill(monitor, settings)
         return [
             refill.job(refill.all_coats(monitor.cancelled), settings).expected_error(
                 monitor

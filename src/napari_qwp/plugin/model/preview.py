@@ -16,7 +16,7 @@ from napari_qwp.plugin.layers.gaps import GapFinder
 from napari_qwp.plugin.layers.geometry import View
 from napari_qwp.plugin.layers.paint import Paint
 from napari_qwp.plugin.model.filling.history import History, contains, histories, marked
-from napari_qwp.plugin.model.filling.kernels import wait_for_kernels
+from napari_qwp.plugin.model.filling.kernels import wait_to_fill
 from napari_qwp.plugin.model.filling.patching import Repaint, solve_changes
 from napari_qwp.plugin.model.filling.refill import with_axes
 from napari_qwp.plugin.model.repair import Repair
@@ -97,7 +97,7 @@ def redraw(
     sketches: list[Sketch], shown: list[Preview], monitor: Monitor
 ) -> list[tuple[Preview, list[Repaint]]]:
     """Return the previews of these sketches, and the patches that they still need."""
-    wait_for_kernels(monitor)
+    wait_to_fill(monitor, sketches[0].settings)
     solved = []
     for sketch, old in itertools.zip_longest(sketches, shown):
         if old is None or not sketch.continues(old.sketch):

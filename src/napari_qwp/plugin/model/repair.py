@@ -27,7 +27,7 @@ from napari_qwp.plugin.model.filling.history import (
     marked,
     on_top,
 )
-from napari_qwp.plugin.model.filling.kernels import wait_for_kernels
+from napari_qwp.plugin.model.filling.kernels import wait_to_fill
 from napari_qwp.plugin.model.filling.refill import Refill, Refilled
 from napari_qwp.plugin.model.filling.store import ZarrStore
 from napari_qwp.plugin.model.inputs import Inputs
@@ -154,11 +154,12 @@ class Repair:
         if last is not None and not self.has_filled(last):
             # Labels that were chosen only by being there may well be a segmentation.
             meant = (
-                origins.role_of(last)
+                found
+                or self.strokes.live
+                or origins.role_of(last)
                 or is_mask_like(last)
-                or last in self.strokes.painted
             )
-            if meant or self.strokes.live or found:
+            if not self.strokes.keep_painted(last) and meant:
                 self.strokes.keep()
         elif last is not None and origins.role_of(last) and last in self.filled_masks():
             last.visible = False
@@ -235,7 +236,7 @@ class Repair:
         said: list[str] = []
 
         def compute(monitor: Monitor) -> list[list[Refilled]]:
-            wait_for_kernels(monitor)
+            wait_to_fill(monitor, settings)
             made: list[list[Refilled]] = []
             for _, refill, _ in monitor.each(orders):
                 coats = refill.all_coats(monitor.cancelled)
@@ -254,9 +255,12 @@ class Repair:
             return made
 
         def deliver(made: list[list[Refilled]]) -> str:
-            self._show(orders, made, compared=bool(methods))
+            added = self._show(orders, made, compared=bool(methods))
             records = [result.metadata[RECORD_KEY] for own in made for result in own]
-            return said[0] if said else summary(records)
+            said[:] = said or [summary(records)]
+            if not any(result.visible for result in added):
+                said.append("The result is hidden, as the last one was.")
+            return " ".join(said)
 
         return Work(
             "Inpainting", compute, deliver, inputs.layers, selects=bool(methods)
@@ -280,7 +284,7 @@ class Repair:
                 if are_alike(coats, has):
                     made.append([])
                 else:
-                    wait_for_kernels(monitor)
+                    wait_to_fill(monitor, settings)
                     made.append([refill.run(coats, settings, monitor)])
             return made
 

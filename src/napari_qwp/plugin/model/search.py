@@ -15,6 +15,8 @@ from napari_qwp.plugin.layers import arrays, origins
 from napari_qwp.plugin.layers.arrays import Array, Stored
 from napari_qwp.plugin.layers.geometry import View, arrange, arrange_back
 from napari_qwp.plugin.layers.masks import MAX_MASK_SIDE
+from napari_qwp.plugin.model.filling.examples import warm_finders
+from napari_qwp.plugin.model.filling.kernels import wait_for_kernels
 from napari_qwp.plugin.model.repair import Repair
 from napari_qwp.plugin.model.wording import counted
 from napari_qwp.plugin.model.work import Monitor, Work
@@ -80,6 +82,7 @@ def _search(
     wanted: dict[str, Any],
     monitor: Monitor,
 ) -> tuple[Array, int]:
+    wait_for_kernels(monitor, warm_finders)
     found: Any = np.zeros((1,) * len(view.shape), bool)
     for image in monitor.each(images):
         loaded = arrays.in_memory(image) or (

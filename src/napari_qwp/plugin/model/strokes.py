@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
@@ -35,6 +36,8 @@ from napari_qwp.plugin.model.inputs import Inputs
 # More of a mask than this is not searched for changes on the GUI thread.
 MAX_SEARCHED_PIXELS = 2**25
 
+_UsesOf: TypeAlias = weakref.WeakKeyDictionary[Image, list[Use]]
+
 
 class Strokes:
     """Keeps track of what has been painted for each layer, and not yet filled.
@@ -49,10 +52,9 @@ class Strokes:
         self._choices, self._viewer = choices, choices.viewer
         # With Live fill, what is on screen has been filled, and so belongs.
         self.live = False
-        self.painted: weakref.WeakSet[Layer] = weakref.WeakSet()
-        self._waiting: weakref.WeakKeyDictionary[Image, list[Use]] = (
-            weakref.WeakKeyDictionary()
-        )
+        # What each layer's repair is yet to fill, and all that was painted for it.
+        self._waiting: _UsesOf = weakref.WeakKeyDictionary()
+        self._painted: _UsesOf = weakref.WeakKeyDictionary()
         self._compared: weakref.WeakKeyDictionary[
             Layer, list[tuple[Use, Paint, bool]]
         ] = weakref.WeakKeyDictionary()
@@ -89,16 +91,16 @@ class Strokes:
 
     def keep(self) -> None:
         """Make the chosen mask a part of the repair, whatever is chosen next."""
-        with suppress(ValueError):
-            inputs = self._choices.inputs()
-            if inputs.mask is not None and (
-                inputs.whole_stack or inputs.view.on_screen
-            ):
-                for source in inputs.sources:
-                    others = [
-                        u for u in self._waiting.get(source, []) if u != inputs.use
-                    ]
-                    self._waiting[source] = [*others, inputs.use]
+        self._note(self._waiting)
+
+    def keep_painted(self, mask: Layer) -> bool:
+        """Keep a mask for the channels and slices that it was painted for, if any."""
+        found = [
+            (x, u) for x, uses in self._painted.items() for u in uses if u.layer is mask
+        ]
+        for source, use in found:
+            _add(self._waiting, source, use)
+        return bool(found)
 
     def filled(self, source: Image, coats: Iterable[Coat]) -> None:
         """Note that a result now has these coats."""
@@ -158,6 +160,15 @@ class Strokes:
             source, coat, nothing(use.view)
         )
 
+    def _note(self, uses: _UsesOf) -> None:
+        with suppress(ValueError):
+            inputs = self._choices.inputs()
+            if inputs.mask is not None and (
+                inputs.whole_stack or inputs.view.on_screen
+            ):
+                for source in inputs.sources:
+                    _add(uses, source, inputs.use)
+
     def _watched(self, source: Image, inputs: Inputs, waiting: list[Use]) -> list[Use]:
         """Add the uses of the masks that are in front of the user."""
         chosen, old = inputs.use, coats_of(self._viewer, source)
@@ -211,12 +222,16 @@ class Strokes:
         if layer in sources and event.type in GEOMETRY_EVENTS:
             self._compared.clear()
         if layer is self._choices.mask and event.type in ("paint", "data"):
-            self.painted.add(layer)
+            self._note(self._painted)
             faces = sight.faces(self._viewer, sources[0]) if sources else []
             if self.live or "result" in map(origins.role_of, faces):
                 self.keep()
         self.revision += 1
         self.changed.emit()
+
+
+def _add(uses: _UsesOf, source: Image, use: Use) -> None:
+    uses[source] = [*(other for other in uses.get(source, []) if other != use), use]
 
 
 def _is_quick(mask: Layer, paint: Paint) -> bool:

@@ -61,4 +61,7 @@ def summary(records: Sequence[Record]) -> str:
     if len(most["masks"]) > 1:
         filled += f", from {len(most['masks'])} masks,"
     denoised = " and denoised the rest" if most["settings"]["sigma"] else ""
-    return f"Filled {filled}{denoised} in {sum(r['seconds'] for r in records):.1f} s."
+    said = f"Filled {filled}{denoised} in {sum(r['seconds'] for r in records):.1f} s."
+    if any("see_through" in fill for record in records for fill in record["fills"]):
+        said += " The fill is partly transparent: widen the mask over the soft edge."
+    return said

@@ -4,7 +4,7 @@ import time
 
 from magicgui.widgets import ProgressBar
 
-from napari_qwp.plugin.model.filling.kernels import warm_kernels
+from napari_qwp.plugin.model.filling.kernels import is_warming
 from napari_qwp.plugin.panels.controls import Message, button, column, row, soon
 from napari_qwp.plugin.workers.runner import Runner
 
@@ -41,7 +41,7 @@ class ProgressPanel:
         # With no range, Qt shows a moving bar.
         self.bar.native.setRange(0, BAR_STEPS if share else 0)
         self.bar.native.setValue(round(share * BAR_STEPS))
-        if not share and warm_kernels().is_alive():
+        if not share and is_warming():
             self._started = time.monotonic()
             self.status.say("Getting ready. This is slow only the first time.")
         else:

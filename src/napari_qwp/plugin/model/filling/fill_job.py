@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_qwp import estimate_error, filled_pixels, inpaint
 from napari_qwp.base.boxes import Box, box_shape, within
+from napari_qwp.base.types import Mask
 from napari_qwp.files.picture import Record
-from napari_qwp.pipeline.lazy import STACK_HALO
-from napari_qwp.pipeline.planes.no_data import NoData
+from napari_qwp.pipeline.excerpt import fill_excerpt, slices_to_read
+from napari_qwp.pipeline.planes.no_data import NoData, see_through
+from napari_qwp.pipeline.planes.noise import GROUP
 from napari_qwp.plugin.layers import arrays
 from napari_qwp.plugin.layers.arrays import Array, Stored
 from napari_qwp.plugin.layers.geometry import View, arrange, arrange_back
@@ -64,12 +67,10 @@ class FillJob:
     def context(self) -> Box:
         """The region, with the neighbouring slices that help to fill it."""
         window = list(self.region)
-        if self.settings.stack_axis is not None:
-            axis = self.view.across[self.settings.stack_axis]
-            window[axis] = slice(
-                max(window[axis].start - STACK_HALO, 0),
-                min(window[axis].stop + STACK_HALO, self.view.shape[axis]),
-            )
+        if (axis := self._stack_axis) is not None:
+            held = slices_to_read(window[axis], self.view.shape[axis])
+            # From the start of a group, so that plain `inpaint` repeats the fill.
+            window[axis] = slice(held.start // GROUP * GROUP, held.stop)
         return tuple(window)
 
     @property
@@ -100,13 +101,7 @@ class FillJob:
             across = box_shape(tuple(self.context[a] for a in self.view.across))
             monitor.report(0, math.prod(across))
             start = time.perf_counter()
-            restored = inpaint(
-                image,
-                mask,
-                progress=monitor.report,
-                cancel=monitor.cancelled,
-                **settings.keywords(),
-            )
+            restored = self._fill_now(image, mask, monitor)
             seconds = time.perf_counter() - start
         details = {
             "axis_order": list(self.view.order),
@@ -119,6 +114,12 @@ class FillJob:
         if not arrays.is_masked(self.image):
             restored = self.gaps.reveal(restored)
         pixels = self._region_of(restored)
+        if (
+            self.gaps.alpha
+            and not lazily
+            and see_through(pixels, filled[..., None], -1)
+        ):
+            details["see_through"] = True
         return Outcome(pixels, filled, mask, gaps, details, seconds)
 
     def expected_error(self, monitor: Monitor) -> float:
@@ -132,6 +133,36 @@ class FillJob:
         return estimate_error(
             image, mask, cancel=monitor.cancelled, **self.settings.keywords()
         )
+
+    def _fill_now(
+        self, image: NDArray[Any], mask: Mask | None, monitor: Monitor
+    ) -> Any:
+        """Fill the context; or if that gives the same region, only what it needs."""
+        settings, axis = self.settings, self._stack_axis
+        options: dict[str, Any] = {
+            "progress": monitor.report,
+            "cancel": monitor.cancelled,
+        }
+        exact = not (settings.grain or settings.texture or arrays.is_masked(image))
+        if axis is None or mask is None or not exact or self.context == self.region:
+            return inpaint(image, mask, **options, **settings.keywords())
+        wanted, length = self.region[axis], self.view.shape[axis]
+        outer = (slice(None),) * self.view.across.index(axis)
+        held, own = (
+            (*outer, *within((part,), (self.context[axis],)))
+            for part in (slices_to_read(wanted, length), wanted)
+        )
+        marks = mask if mask.shape[len(outer)] == 1 else mask[held]
+        restored = image.copy()
+        restored[own] = fill_excerpt(
+            image[held], marks, settings, wanted, length, **options
+        )
+        return restored
+
+    @property
+    def _stack_axis(self) -> int | None:
+        axis = self.settings.stack_axis
+        return None if axis is None else self.view.across[axis]
 
     @property
     def _declares(self) -> bool:

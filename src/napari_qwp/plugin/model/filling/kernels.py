@@ -5,55 +5,77 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 import numba.core.event
 
 from napari_qwp.base.cancel import check_cancel
 from napari_qwp.pipeline.api import warm_up
+from napari_qwp.plugin.model.filling.examples import warm_stacks, warm_texture
 from napari_qwp.plugin.model.work import Monitor
+from napari_qwp.settings import Settings
 
 _WAIT_SECONDS = 0.05
-_COMPILE = "from napari_qwp.pipeline.api import warm_up; warm_up()"
+_threads: dict[Callable[[], None], threading.Thread] = {}
+_starting = threading.Lock()
 
 
-@cache
-def warm_kernels() -> threading.Thread:
-    """Compile or load the kernels in the background, once in a process."""
-    # Not a worker: on a small machine it would keep a run waiting in Qt's pool.
-    thread = threading.Thread(target=_warm, name="napari-qwp warm-up")
-    thread.start()
-    return thread
+def warm_kernels(example: Callable[[], None] = warm_up) -> threading.Thread:
+    """Compile or load an example's kernels in the background, once in a process."""
+    with _starting:
+        if example not in _threads:
+            # Not a worker: on a small machine it would keep a run waiting in Qt's pool.
+            _threads[example] = threading.Thread(
+                target=_warm, args=[example], name="napari-qwp warm-up"
+            )
+            _threads[example].start()
+        return _threads[example]
 
 
-def wait_for_kernels(monitor: Monitor) -> None:
-    """Wait in a worker for the warm-up, since compiling cannot be cancelled."""
-    while warm_kernels().is_alive():
-        check_cancel(monitor.cancelled)
-        warm_kernels().join(_WAIT_SECONDS)
+def is_warming() -> bool:
+    """Return whether any kernels are still being compiled or loaded."""
+    return any(thread.is_alive() for thread in list(_threads.values()))
 
 
-def _warm() -> None:
+def wait_for_kernels(monitor: Monitor, *examples: Callable[[], None]) -> None:
+    """Wait in a worker for the warm-ups, since compiling cannot be cancelled."""
+    for example in (warm_up, *examples):
+        while warm_kernels(example).is_alive():
+            check_cancel(monitor.cancelled)
+            warm_kernels(example).join(_WAIT_SECONDS)
+
+
+def wait_to_fill(monitor: Monitor, settings: Settings) -> None:
+    """Wait for the kernels that these settings need."""
+    needs = {
+        warm_stacks: settings.stack_axis is not None,
+        warm_texture: settings.texture,
+    }
+    wait_for_kernels(monitor, *(example for example in needs if needs[example]))
+
+
+def _warm(example: Callable[[], None]) -> None:
     """Load the kernels from numba's cache, which another process fills if need be.
 
     numba compiles under one lock, for which napari's own loops would wait too.
     """
     try:
         with numba.core.event.install_listener("numba:compile", _OnlyFromCache()):
-            warm_up()
+            example()
     except _NotCached:
-        _compile_elsewhere()
+        _compile_elsewhere(example)
         if threading.main_thread().is_alive():
-            warm_up()
+            example()
 
 
-def _compile_elsewhere() -> None:
+def _compile_elsewhere(example: Callable[[], None]) -> None:
     if getattr(sys, "frozen", False):  # Its executable is no interpreter.
         return
+    code = f"from {example.__module__} import {example.__name__} as run; run()"
     with suppress(OSError):
         child = subprocess.Popen(
-            [sys.executable, "-P", "-c", _COMPILE],
+            [sys.executable, "-P", "-c", code],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
