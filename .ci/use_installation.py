@@ -41,7 +41,7 @@ def check_command_line():
 
 
 def check_viewer(manifest):
-    """Have napari find the widget and a sample, and inpaint the sample."""
+    """Have napari find the widget and a sample, and inpaint, save and open that."""
     import napari
 
     manifest.validate_imports()
@@ -58,6 +58,11 @@ def check_viewer(manifest):
     )
     np.testing.assert_array_equal(filled[~holes], image.data[~holes])
     assert np.mean(filled[holes] != image.data[holes]) > 0.5, "the holes are unchanged"
+    with tempfile.TemporaryDirectory() as folder:
+        image.scale, image.units = (0.5, 0.5), "um"
+        (saved,) = image.save(str(Path(folder, "saved.tif")), plugin=PLUGIN)
+        (opened,) = viewer.open(saved, plugin=PLUGIN)
+    np.testing.assert_array_equal(opened.scale, image.scale)
     viewer.close()
 
 

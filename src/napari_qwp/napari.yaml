@@ -18,12 +18,37 @@ contributions:
     - id: napari-qwp.sample_stack
       title: Open a 16-bit stack with dust on the sensor
       python_name: napari_qwp.plugin.samples:stack
+    - id: napari-qwp.get_reader
+      title: Open an image with its channels and calibration
+      python_name: napari_qwp.plugin.reader:get_reader
+    - id: napari-qwp.open_series
+      title: Open another image of this file…
+      python_name: napari_qwp.plugin.opening:open_series
+    - id: napari-qwp.write_layers
+      title: Save an image with its calibration, or labels as a mask
+      python_name: napari_qwp.plugin.writer:write_layers
+  readers:
+    # No photos: napari asks the user to choose whenever two readers claim a file.
+    - command: napari-qwp.get_reader
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr", "*.czi", "*.nd2", "*.lif"]
+  writers:
+    # Unless a plugin is named, npe2 takes the writer with the longest suffix, and then
+    # that with the fewest types of layer. So that napari's own stays the default, this
+    # one has two types, and matches .ome.tif by its last part only.
+    - command: napari-qwp.write_layers
+      display_name: calibrated image or mask
+      layer_types: ["image*", "labels?"]
+      filename_extensions: [".tif", ".tiff", ".png", ".zarr"]
   widgets:
     - command: napari-qwp.inpaint
       display_name: Inpaint
   menus:
     napari/layers/filter:
       - command: napari-qwp.inpaint
+    napari/file/io_utilities:
+      - command: napari-qwp.open_series
   sample_data:
     - key: photo
       display_name: Scratched photo

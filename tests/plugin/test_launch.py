@@ -4,6 +4,7 @@ import imageio.v3 as iio
 import numpy as np
 import tifffile
 from qtpy.QtWidgets import QApplication
+from roifile import ImagejRoi
 
 from napari_qwp.plugin import launch, opening
 
@@ -45,3 +46,16 @@ def test_a_bad_file_is_named_and_the_rest_open(model, tmp_path, monkeypatch):
     assert len(warnings) == 2
     assert "broken.tif" in warnings[0]
     assert "does not fit" in warnings[1]
+
+
+def test_imagej_outlines_become_the_mask_of_the_chosen_series(model, waves, tmp_path):
+    images, image, roi = waves(2, 5, 8, 9), tmp_path / "a.ome.tif", tmp_path / "a.roi"
+    with tifffile.TiffWriter(image) as tiff:
+        for stack in images:
+            tiff.write(stack, metadata={"axes": "ZYX", "PhysicalSizeZ": 2})
+    ImagejRoi.frompoints([(1, 2), (4, 2), (4, 3), (1, 3)], position=3).tofile(roi)
+    opening.open_files(model, [str(image), str(roi)], series=1)
+    layer, mask = model.layers
+    np.testing.assert_array_equal(layer.data, images[1])
+    assert np.argwhere(mask.data).tolist() == [[3, 2, 1], [3, 2, 2], [3, 2, 3]]
+    assert mask.scale[0] == 2

@@ -1,86 +1,108 @@
-"""Opening files as the command line reads them: with their axes and channels."""
+"""Opening what napari's Open cannot ask for: a file's mask, or its other images."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+import napari
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_info, show_warning
+from npe2 import PluginManager
+from qtpy.QtWidgets import QApplication, QInputDialog
 
 from napari_qwp.files import formats
+from napari_qwp.files.errors import FileProblem, SeveralImages
 from napari_qwp.files.masks import read_mask
-from napari_qwp.files.picture import Picture
-from napari_qwp.plugin.layers import arrays, origins, pictures
-from napari_qwp.plugin.layers.geometry import MAX_SHOWN_PIXELS
+from napari_qwp.files.masks.outlines import OUTLINE_SUFFIXES
+from napari_qwp.plugin import reader
+from napari_qwp.plugin.layers import pictures
 from napari_qwp.plugin.layers.masks import add_mask, is_mask_name
-from napari_qwp.plugin.layers.pictures import axis_roles, only_axes
+from napari_qwp.plugin.layers.pictures import FILE_KEY, Opened
 from napari_qwp.plugin.model.work import explain
 
+PLUGIN = "napari-qwp"
 
-def open_files(viewer: ViewerModel, files: Sequence[str]) -> None:
-    """Add each file's layers. One named `*_mask` is the mask of the image before it."""
-    last: tuple[Picture, Any] | None = None
+
+def open_files(
+    viewer: ViewerModel, files: Sequence[str], series: int | None = None
+) -> None:
+    """Add each file's layers. Outlines, or a `*_mask`, mask the image before them."""
+    image = None
     for file in files:
         path = Path(file)
         stem, suffix = formats.split_name(path)
+        is_outline = path.suffix.lower() in OUTLINE_SUFFIXES
         try:
-            if last is not None and suffix and is_mask_name(stem):
-                _add_mask(viewer, path, stem, *last)
-                continue
-            last = None
-            if suffix and "://" not in file:
-                last = _add_picture(viewer, path, stem)
-            if last is None:
-                viewer.open(file)
+            if image is not None and (is_outline or (suffix and is_mask_name(stem))):
+                _add_mask(viewer, path, stem, image)
+            elif path.suffix.lower() == OUTLINE_SUFFIXES[0]:
+                show_warning(f"{file}: name the image first, and then its outlines")
+            else:
+                image = None
+                added = _add_file(viewer, file, series)
+                image = next(
+                    (x for x in added if isinstance(x, Image) and Opened.of(x)), None
+                )
         except Exception as error:
             # The other files, and the window, are still of use.
             named = str(path) in str(error)
             show_warning(str(error) if named else f"{file}: {explain(error)}")
 
 
-def _add_picture(
-    viewer: ViewerModel, path: Path, name: str
-) -> tuple[Picture, Any] | None:
-    """Add a layer for each channel; but leave a giant plane to a reader of pyramids."""
-    picture = pictures.read(path)
-    if picture.length("Y") * picture.length("X") > MAX_SHOWN_PIXELS:
-        return None
-    split, spatial, colour = axis_roles(picture)
-    data = only_axes(picture.pixels, split + spatial + colour)
-    if arrays.fits_in_memory(data):
-        data = arrays.read(data)
-    letters = tuple(
-        picture.axes[axis].lower() if picture.axes[axis] in "TZCYX" else str(number)
-        for number, axis in enumerate(spatial, -len(spatial))
+def open_series(viewer: napari.Viewer) -> None:
+    """Ask which other image of the selected layer's file to open, and open it."""
+    layers = [*viewer.layers, *viewer.layers.selection]
+    found = [one for one in map(Opened.of, layers) if one and one.series is not None]
+    if not found:
+        show_info("First open a file that holds several images, with qWP Inpainting.")
+        return
+    path, entries = Path(found[-1].path), []
+    try:
+        formats.read(path)
+    except FileProblem as problem:
+        if not isinstance(problem.__cause__, SeveralImages):
+            raise
+        entries = [f"{n}: {text}" for n, text in enumerate(problem.__cause__.shapes)]
+    entries = entries or ["0"]
+    following = ((found[-1].series or 0) + 1) % len(entries)
+    entry, accepted = QInputDialog.getItem(
+        QApplication.activeWindow(),
+        path.name,
+        "Image",
+        entries,
+        following,
+        editable=False,
     )
-    options: dict[str, Any] = {
-        "name": name,
-        "rgb": bool(colour),
-        "axis_labels": letters,
-    }
-    if split:
-        names, count = picture.channel_names, len(data)
-        endings = names if len(names) == count else range(1, count + 1)
-        options |= {"channel_axis": 0, "name": [f"{name} {end}" for end in endings]}
-    added = viewer.add_image(data, **options)
-    layers = added if split else [added]
-    for channel, layer in enumerate(layers):
-        origins.note_path(layer, path, channel)
-    return picture, layers[0]
+    if accepted:
+        open_files(viewer, [str(path)], entries.index(entry))
 
 
-def _add_mask(
-    viewer: ViewerModel, path: Path, name: str, picture: Picture, image: Image
-) -> None:
-    file = read_mask(path)
+def _add_file(viewer: ViewerModel, file: str, series: int | None) -> list[Layer]:
+    path = Path(file)
+    if reader.get_reader(file) is None or not (
+        path.is_dir() or formats.split_name(path)[1]
+    ):
+        return list(viewer.open(file))
+    readers = PluginManager.instance().iter_compatible_readers([file])
+    if series is None and any(one.plugin_name == PLUGIN for one in readers):
+        return list(viewer.open(file, plugin=PLUGIN))
+    # napari can pass on neither a series, nor a photo, which the reader does not claim.
+    read = reader.layer_data(path, series, viewer.layers)
+    return [viewer.add_layer(Layer.create(*one)) for one in read]
+
+
+def _add_mask(viewer: ViewerModel, path: Path, name: str, image: Image) -> None:
+    opened, file = Opened(**image.metadata[FILE_KEY]), read_mask(path)
+    picture = pictures.read(Path(opened.path), series=opened.series)
     plane = picture.axes.index("Y"), picture.axes.index("X")
     marked, guesses = file.over(picture, plane)
-    split, spatial, colour = axis_roles(picture)
-    marked = only_axes(marked.any(axis=(*split, *colour), keepdims=True), spatial)
-    mask = add_mask(viewer, image, marked.astype(np.uint8))
+    split, spatial, colour = pictures.axis_roles(picture)
+    if any(marked.shape[axis] > 1 for axis in split):
+        guesses = [guess for guess in guesses if "channel" not in guess]
+        guesses.append("in the viewer, what it marks in any channel is marked in all")
+    marked = marked.any(axis=(*split, *colour), keepdims=True)
+    mask = add_mask(viewer, image, pictures.only_axes(marked, spatial).astype(np.uint8))
     mask.name = name
-    origins.note_path(mask, path)
-    for note in (*file.notes, *guesses):
-        show_info(f"{path.name}: {note}")
+    mask.metadata[FILE_KEY] = Opened(str(path.absolute()))._asdict()
+    reader.tell(path, [*file.notes, *guesses])

@@ -20,7 +20,7 @@ from napari_qwp.files.limits import fits_loaded, in_blocks, spell_shape
 from napari_qwp.files.masks.figures import Figure, dot, figure_of
 from napari_qwp.files.picture import Picture
 
-SUFFIXES = (".roi", ".zip")
+OUTLINE_SUFFIXES = (".roi", ".zip")
 _SIGNATURES = (b"Iout", b"PK\x03\x04", b"PK\x05\x06")
 # The ROI Manager's name of slice, row and column. Old sets have the slice nowhere else.
 _NAME_WITH_SLICE = re.compile(r"(\d{4,6})-\d{4,6}-\d{4,6}(-\d+)?")

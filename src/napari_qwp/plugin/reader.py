@@ -1,0 +1,229 @@
+"""The reader behind napari's Open: a calibrated layer for each channel of a file."""
+
+import copy
+import dataclasses
+import itertools
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+import dask.array as da
+import napari
+import numpy as np
+from napari.layers import Image, Layer
+from napari.utils import Colormap
+from napari.utils.notifications import show_info
+
+from napari_qwp.files import formats
+from napari_qwp.files.errors import FileProblem, SeveralImages
+from napari_qwp.files.limits import fits_loaded
+from napari_qwp.files.picture import Picture
+from napari_qwp.files.pyramid import stored_levels
+from napari_qwp.plugin.layers import arrays, pictures
+from napari_qwp.plugin.layers.geometry import MAX_SHOWN_PIXELS, grid_shape
+from napari_qwp.plugin.layers.pictures import FILE_KEY, PIXEL, Opened
+from napari_qwp.plugin.layers.style import mask_style
+from napari_qwp.record import RECORD_KEY
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+# In the record of a file that the writer made of a Labels layer.
+LABELS_KEY = "labels"
+# A plane of this many pixels is shown at once; a larger one by its pyramid, if any.
+SMOOTH_PIXELS = 2**24
+_LOG = logging.getLogger(__name__)
+_PLACEMENT = ("scale", "translate", "units")
+# For channels that have no colours. Magenta is the mask's.
+_COLOURS = ("green", "red", "blue", "gray", "cyan", "yellow")
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    """Return the reader for a file or a stack of files; None for a folder or a URL."""
+    for name in [path] if isinstance(path, str) else path:
+        if "://" in name or formats.is_folder(Path(name)):
+            return None
+    return _read if isinstance(path, str) else _read_stack
+
+
+def _read(path: str) -> list[LayerData]:
+    viewer = napari.current_viewer()
+    return layer_data(Path(path), beside=() if viewer is None else viewer.layers)
+
+
+def _read_stack(paths: list[str]) -> list[LayerData]:
+    if len(paths) == 1:
+        return _read(paths[0])
+    first, *others = (pictures.read(Path(path)) for path in paths)
+    for path, other in zip(paths[1:], others, strict=True):
+        if (other.axes, other.shape) != (first.axes, first.shape):
+            raise FileProblem(Path(path), f"its shape is not that of {paths[0]}")
+    pixels = da.stack([picture.pixels for picture in (first, *others)])
+    stack = dataclasses.replace(
+        first, pixels=pixels, axes="Q" + first.axes, record=None
+    )
+    return _layers(stack, [pixels], formats.split_name(Path(paths[0]))[0])
+
+
+def layer_data(
+    path: Path, series: int | None = None, beside: Iterable[Layer] = ()
+) -> list[LayerData]:
+    """Read a file as layers, and tell the user what was guessed or left out.
+
+    Parameters
+    ----------
+    path : Path
+        A file of any format in the table.
+    series : int, optional
+        Which of its images; by default the first.
+    beside : iterable of Layer
+        The layers that are open. A file with no calibration is shown at that of an
+        image of its shape, as whose mask or reference it may be meant.
+
+    Returns
+    -------
+    list of (data, arguments, layer type)
+
+    Raises
+    ------
+    FileProblem
+        If the file cannot be read.
+    """
+    name, notes = formats.split_name(path)[0], []
+    try:
+        picture = pictures.read(path, series=series)
+    except FileProblem as problem:
+        if series is not None or not isinstance(problem.__cause__, SeveralImages):
+            raise
+        notes.append(
+            f"this is the first of {len(problem.__cause__.shapes)} images; for the "
+            "others, use File > IO Utilities > Open another image of this file"
+        )
+        series, picture = 0, pictures.read(path, series=0)
+    if series is not None:
+        name += f" #{series}"
+    layers = _layers(picture, _levels(picture, path, series), name)
+    notes += picture.notes
+    shape = tuple(picture.shape[axis] for axis in pictures.axis_roles(picture)[1])
+    lender = _lender(shape, layers[0][1], beside)
+    lent = {}
+    if lender is not None:
+        notes.append(f"it has no pixel size, and is shown at that of {lender.name}")
+        lent = {key: tuple(getattr(lender, key)[-len(shape) :]) for key in _PLACEMENT}
+    scale = tuple(map(float, lent.get("scale", ())))
+    for channel, (_, options, _) in enumerate(layers):
+        opened = Opened(str(path.absolute()), series, channel, scale)
+        options |= lent
+        options["metadata"][FILE_KEY] = opened._asdict()
+    tell(path, notes)
+    return layers
+
+
+def tell(path: Path, notes: list[str]) -> None:
+    """Show the notes on a file as one, since a notification hides the one before."""
+    if notes:
+        # Without a window, napari shows its notifications nowhere.
+        show = _LOG.warning if napari.current_viewer() is None else show_info
+        show(f"{path.name}: {'; '.join(dict.fromkeys(notes))}")
+
+
+def _lender(
+    shape: tuple[int, ...], own: dict[str, Any], beside: Iterable[Layer]
+) -> Image | None:
+    """Return the topmost calibrated image that an uncalibrated one fits."""
+
+    def is_calibrated(scale: Iterable[float], units: Iterable[object]) -> bool:
+        return set(scale) != {1} or set(map(str, units)) != {PIXEL}
+
+    if is_calibrated(own["scale"], own["units"]):
+        return None
+    fitting = [
+        layer
+        for layer in beside
+        if isinstance(layer, Image) and grid_shape(layer)[-len(shape) :] == shape
+        if is_calibrated(layer.scale[-len(shape) :], layer.units[-len(shape) :])
+    ]
+    return fitting[-1] if fitting else None
+
+
+def _levels(picture: Picture, path: Path, series: int | None) -> list[da.Array]:
+    """Return the picture's pixels, and coarser ones if its plane is large."""
+    plane = [picture.axes.index(axis) for axis in "YX"]
+
+    def area(level: da.Array) -> int:
+        return math.prod(level.shape[axis] for axis in plane)
+
+    levels = [picture.pixels]
+    if area(levels[0]) > SMOOTH_PIXELS:
+        levels += stored_levels(picture, path, series)
+    if area(levels[-1]) > MAX_SHOWN_PIXELS:
+        halved = [
+            slice(None, None, 2 if a in plane else 1) for a in range(levels[0].ndim)
+        ]
+        while area(levels[-1]) > SMOOTH_PIXELS:
+            levels.append(levels[-1][*halved])
+        # napari reads the coarsest level again and again, and here that is the file.
+        if picture.pixels.size == math.prod(map(picture.length, "CYXS")):
+            levels[-1] = da.from_array(arrays.read(levels[-1]), name=False)
+    return levels
+
+
+def _layers(picture: Picture, levels: list[da.Array], name: str) -> list[LayerData]:
+    split, spatial, colour = pictures.axis_roles(picture)
+    shown = [pictures.only_axes(level, split + spatial + colour) for level in levels]
+    if len(shown) == 1 and fits_loaded(shown[0].nbytes):
+        shown = [arrays.read(shown[0])]
+    record = picture.record or {}
+    common = pictures.calibration_of(picture) | {
+        "name": name,
+        "multiscale": len(shown) > 1,
+    }
+    if record.get(LABELS_KEY) and not split + colour:
+        marks = [(level != 0).astype(np.uint8) for level in shown]
+        return [(_data(marks), common | mask_style() | {"metadata": {}}, "labels")]
+    layers = []
+    count = len(shown[0]) if split else 1
+    for channel, style in enumerate(_styles(picture, count, bool(colour))):
+        options = common | style | {"rgb": bool(colour)}
+        options["metadata"] = (
+            {RECORD_KEY: copy.deepcopy(record)} if "settings" in record else {}
+        )
+        if split:
+            names = picture.channel_names if len(picture.channel_names) == count else ()
+            options["name"] = f"{name} {(names and names[channel]) or channel + 1}"
+            options["blending"] = "additive" if channel else "translucent_no_depth"
+        data = _data([level[channel] if split else level for level in shown])
+        layers.append((data, options, "image"))
+    return layers
+
+
+def _data(levels: list[Any]) -> Any:
+    return levels if len(levels) > 1 else levels[0]
+
+
+def _styles(picture: Picture, count: int, is_rgb: bool) -> Iterator[dict[str, Any]]:
+    """Yield the colormap and the contrast limits of each channel."""
+    colours: Iterable[Any] = itertools.cycle(_COLOURS) if count > 1 else ["gray"]
+    ranges = picture.channel_ranges if len(picture.channel_ranges) == count else ()
+    if count == 1 and picture.palette is not None:
+        colours = [
+            Colormap(
+                picture.palette[:, :3] / 255,
+                name=f"table {crc32(picture.palette.tobytes()):08x}",
+            )
+        ]
+        # ImageJ spreads its table over the display range; 8 bits need none.
+        whole = (0, len(picture.palette) - 1)
+        ranges = ranges or (whole,) * (picture.dtype == np.uint8)
+    elif len(picture.channel_colours) == count:
+        # napari would show black as an inverted grey, which hides the other channels.
+        colours = [f"#{c}" if int(c, 16) else "gray" for c in picture.channel_colours]
+    elif count == 1 and picture.colour == "inverted grey":
+        colours = ["gray_r"]
+    for channel, colour in zip(range(count), colours, strict=False):
+        style = {} if is_rgb else {"colormap": colour}
+        if ranges and -math.inf < ranges[channel][0] < ranges[channel][1] < math.inf:
+            style["contrast_limits"] = ranges[channel]
+        yield style
