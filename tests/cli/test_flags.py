@@ -174,12 +174,15 @@ def test_version(bench):
 
 def test_gui_opens_the_files_that_exist(bench, monkeypatch):
     opened = []
-    launch = SimpleNamespace(open_viewer=opened.append)
+    launch = SimpleNamespace(
+        open_viewer=lambda files, series: opened.append([*files, series])
+    )
     monkeypatch.setitem(sys.modules, "napari_qwp.plugin.launch", launch)
     monkeypatch.setenv("DISPLAY", ":0")
-    assert bench.command("gui", "mask.png").status == 0
+    assert bench.command("gui", "mask.png", "--series", 2).status == 0
     assert "gone.tif: no such file" in bench.command("gui", "gone.tif").err
-    assert opened == [["mask.png"]]
+    assert "needs a file" in bench.command("gui", "--series", 2).err
+    assert opened == [["mask.png", 2]]
 
 
 def test_gui_says_what_it_lacks(bench, monkeypatch):

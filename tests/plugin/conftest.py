@@ -7,7 +7,9 @@ from types import SimpleNamespace
 import napari
 import numpy as np
 import pytest
+import tifffile
 from napari.components import ViewerModel
+from npe2 import PluginManager
 from qtpy.QtCore import QEvent, QPointF, Qt, QThreadPool
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
@@ -62,6 +64,7 @@ def viewer(_window, qtbot):
 @pytest.fixture
 def model(_own_settings):
     """A viewer without a window, for what needs only layers and sliders."""
+    PluginManager.instance().discover()
     return ViewerModel()
 
 
@@ -199,3 +202,16 @@ class User:
     @property
     def canvas(self):
         return self.viewer.window._qt_viewer.canvas.native
+
+
+@pytest.fixture
+def hyperstack(waves, tmp_path):
+    """An ImageJ hyperstack of two channels, with its calibration and display."""
+    pixels, tables = waves(2, 3, 2, 16, 20), np.zeros((2, 3, 256), np.uint8)
+    tables[0, 0] = tables[1, 1:] = np.arange(256)
+    metadata = {"axes": "TZCYX", "unit": "um", "spacing": 2, "finterval": 30}
+    metadata |= {"Labels": ["actin", "tubulin"] * 6, "LUTs": list(tables)}
+    metadata |= {"mode": "composite", "Ranges": (1000.0, 3000.0, 1500.0, 2500.0)}
+    path = tmp_path / "cells.tif"
+    tifffile.imwrite(path, pixels, imagej=True, resolution=(4, 4), metadata=metadata)
+    return SimpleNamespace(path=path, pixels=pixels)

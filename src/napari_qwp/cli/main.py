@@ -75,10 +75,15 @@ def make_parser() -> ArgumentParser:
     gui.add_argument(
         "files", nargs="*", metavar="FILE", help="Images to open; by default a sample."
     )
+    gui.add_argument(
+        "--series", type=int, metavar="N", help="Which image of each file, from 0."
+    )
     return parser
 
 
 def _gui(arguments: Namespace) -> int:
+    if arguments.series is not None and (arguments.series < 0 or not arguments.files):
+        raise ValueError("--series takes a number from 0, and needs a file")
     for file in arguments.files:
         if "://" not in file and not Path(file).exists():
             raise ValueError(f"{file}: no such file or directory")
@@ -89,7 +94,7 @@ def _gui(arguments: Namespace) -> int:
         raise OSError("there is no display to open the viewer on; `run` needs none")
     from napari_qwp.plugin.launch import open_viewer
 
-    open_viewer(arguments.files)
+    open_viewer(arguments.files, series=arguments.series)
     return 0
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from napari_qwp.files.errors import FileProblem
 from napari_qwp.files.formats import WRITERS, is_folder, output_suffix, split_name
+from napari_qwp.files.masks.outlines import OUTLINE_SUFFIXES
 
 MASK_ENDINGS = ("", "_mask", "-mask", ".mask", "_roiset")
 # ImageJ's outlines are masks, and no images.
-OUTLINE_SUFFIXES = (".roi", ".zip")
 MAX_LISTED = 12
 
 

@@ -20,6 +20,7 @@ class GapFinder:
     alpha: bool
     file: str | None
     channel: int | None
+    series: int | None = None
 
     @classmethod
     def of(cls, layer: Image) -> "GapFinder":
@@ -30,7 +31,11 @@ class GapFinder:
         )
         alpha = layer.rgb and shape[-1] == 4
         return cls(
-            shape, alpha, origins.path_of(original), origins.channel_of(original)
+            shape,
+            alpha,
+            origins.path_of(original),
+            origins.channel_of(original),
+            origins.series_of(original),
         )
 
     def find(self) -> NoData:
@@ -39,7 +44,9 @@ class GapFinder:
         if self.file is None or not formats.split_name(Path(self.file))[1]:
             return gaps
         try:
-            picture = pictures.read(Path(self.file), as_stored=self.channel is None)
+            picture = pictures.read(
+                Path(self.file), series=self.series, as_stored=self.channel is None
+            )
         except (FileProblem, ImportError, OSError):
             return gaps  # Another reader has opened it, or it is gone.
         gaps = replace(gaps, value=picture.no_data)

@@ -2,7 +2,6 @@
 
 import weakref
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from napari.components import ViewerModel
@@ -10,6 +9,7 @@ from napari.layers import Image, Layer
 
 from napari_qwp.plugin.layers.events import GEOMETRY_EVENTS, events_of
 from napari_qwp.plugin.layers.geometry import same_grid
+from napari_qwp.plugin.layers.pictures import Opened
 
 Role = Literal["mask", "result", "preview", "difference", "filled"]
 # The Image layers that hide their source.
@@ -30,23 +30,21 @@ class _Origin:
 
 # Kept beside the layers, so that their metadata stays plain and frees deleted sources.
 _origins: "weakref.WeakKeyDictionary[Layer, _Origin]" = weakref.WeakKeyDictionary()
-_paths: "weakref.WeakKeyDictionary[Layer, str]" = weakref.WeakKeyDictionary()
-_channels: "weakref.WeakKeyDictionary[Layer, int]" = weakref.WeakKeyDictionary()
-
-
-def note_path(layer: Layer, path: Path, channel: int = 0) -> None:
-    """Note the file of a layer that the plugin, and not napari, has read."""
-    _paths[layer], _channels[layer] = str(path.absolute()), channel
 
 
 def channel_of(layer: Layer) -> int | None:
     """Return which of its file's channels a layer is, if the plugin has read it."""
-    return _channels.get(layer)
+    return opened.channel if (opened := Opened.of(layer)) else None
+
+
+def series_of(layer: Layer) -> int | None:
+    """Return which of its file's images a layer is, if the file has several."""
+    return opened.series if (opened := Opened.of(layer)) else None
 
 
 def path_of(layer: Layer) -> str | None:
     """Return the file that a layer was read from, if any."""
-    return _paths.get(layer, layer.source.path)
+    return opened.path if (opened := Opened.of(layer)) else layer.source.path
 
 
 def register(layer: Layer, role: Role, source: Image, run: object = None) -> None:
@@ -146,4 +144,5 @@ def _are_channels(first: Image, second: Image) -> bool:
         or first.colormap.name != second.colormap.name
     )
     one_origin = run_of(first) is run_of(second) and path_of(first) == path_of(second)
+    one_origin = one_origin and series_of(first) == series_of(second)
     return split and one_origin and same_grid(first, second)

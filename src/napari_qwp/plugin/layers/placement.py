@@ -7,13 +7,20 @@ from functools import partial
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
 from napari_qwp.base.types import Floats, Mask
+from napari_qwp.plugin.layers import origins
 from napari_qwp.plugin.layers.arrays import Stored
-from napari_qwp.plugin.layers.geometry import Matrix, View, data_to_screen, sub_matrix
+from napari_qwp.plugin.layers.geometry import (
+    Matrix,
+    View,
+    data_to_screen,
+    grid_shape,
+    sub_matrix,
+)
 
 Indices = NDArray[np.intp]
 
@@ -67,6 +74,8 @@ class Placement:
             sub_matrix(data_to_screen(viewer, layer), range(layer.ndim)[-shared:])
             for layer in (image, mask)
         )
+        if _lie_pixel_on_pixel(image, mask):
+            of_mask = of_image
         in_shared = [axis + shared for axis in plane]
         in_plane = np.linalg.solve(
             sub_matrix(of_mask, in_shared), sub_matrix(of_image, in_shared)
@@ -171,6 +180,26 @@ class Placement:
             if min(box_shape(source)) and (marked := read(*source)).any():
                 local = _shift(source, -1) @ self.in_plane @ _shift((band, cols), 1)
                 _resample(marked, local, out[top - rows.start : band.stop - rows.start])
+
+
+def _lie_pixel_on_pixel(first: Layer, second: Layer) -> bool:
+    """Return whether layers have one plane, and only one of them is calibrated.
+
+    The other is then shown with pixels of one unit, which says nothing of its place.
+    """
+
+    def is_calibrated(layer: Layer) -> bool:
+        by_file = origins.channel_of(origins.original_of(layer)) is not None
+        has_units = any(str(unit) != "pixel" for unit in layer.units)
+        return has_units or (by_file and any(layer.scale != 1))
+
+    bare, other = sorted((first, second), key=is_calibrated)
+    points = [np.zeros(bare.ndim), *np.eye(bare.ndim)]
+    return (
+        is_calibrated(other) > is_calibrated(bare)
+        and grid_shape(first)[-2:] == grid_shape(second)[-2:]
+        and np.array_equal([bare.data_to_world(point) for point in points], points)
+    )
 
 
 def _nearest(position: Floats) -> Indices:

@@ -37,6 +37,8 @@ class Export:
         Their places in that file, if the plugin read it; empty if napari did.
     protected : list of Path
         The files that are open in the viewer.
+    series : int or None
+        The number of the image, in a file of several.
     """
 
     plain: Picture
@@ -44,6 +46,7 @@ class Export:
     file: Path | None
     channels: list[int]
     protected: list[Path]
+    series: int | None = None
 
     @classmethod
     def of(cls, layers: Sequence[Image], open_layers: Iterable[Layer] = ()) -> "Export":
@@ -51,12 +54,17 @@ class Export:
         originals = [origins.original_of(layer) for layer in layers]
         places = [origins.channel_of(layer) for layer in originals]
         file = origins.path_of(originals[0])
+        plain = pictures.picture_of(list(layers), [layer.name for layer in originals])
+        opened = pictures.Opened.of(originals[0])
+        if opened and tuple(opened.borrowed_scale) == tuple(layers[0].scale):
+            plain = replace(plain, steps={})
         return cls(
-            pictures.picture_of(list(layers), [layer.name for layer in originals]),
+            plain,
             joint_record([layer.metadata.get(RECORD_KEY) for layer in layers]),
             Path(file) if file else None,
             [place for place in places if place is not None],
             _files_of(open_layers),
+            origins.series_of(originals[0]),
         )
 
     def write(self, path: Path, monitor: Monitor | None = None) -> str:
@@ -104,7 +112,9 @@ class Export:
         if self.file is None or (count > 1 and len(set(self.channels)) < count):
             return None
         with suppress(FileProblem, ImportError, ValueError):
-            picture = pictures.read(self.file, as_stored=not self.channels)
+            picture = pictures.read(
+                self.file, series=self.series, as_stored=not self.channels
+            )
             pixels = self.plain.pixels
             if self.channels:
                 parts = pixels if len(self.channels) > 1 else [pixels]
@@ -113,7 +123,8 @@ class Export:
             # napari's readers keep the file's order, and drop axes of length 1.
             same_shape = pixels.squeeze().shape == picture.pixels.squeeze().shape
             if same_shape and pixels.dtype == picture.dtype:
-                return picture.with_pixels(pixels.reshape(picture.shape))
+                picture = picture.with_pixels(pixels.reshape(picture.shape))
+                return pictures.recalibrated(picture, self.plain.steps)
         return None
 
 
@@ -130,8 +141,9 @@ def suggested_path(image: Image, ending: str, suffix: str = "") -> Path:
     if not (file := origins.path_of(origins.original_of(image))):
         return Path(f"{ending}{suffix or '.tif'}")
     stem, own = formats.split_name(Path(file))
-    if own not in formats.WRITERS or own in (".jpg", ".jpeg"):
-        own = ".tif"
+    if (series := origins.series_of(origins.original_of(image))) is not None:
+        stem += f"_{series}"
+    own = ".tif" if own in ("", ".jpg", ".jpeg") else formats.output_suffix(own)
     return Path(file).with_name(f"{stem}_{ending}{suffix or own}")
 
 

@@ -47,6 +47,8 @@ def command_for(repair: Repair) -> tuple[str, str]:
         **{name: str(path) for name, path in paths.items() if path},
     )
     command += f" --stack-axis {letter}" * by_letter
+    if (series := origins.series_of(image)) is not None:
+        command += f" --series {series}"
     advice = [] if paths["image"] else ["IMAGE is your file or folder."]
     if not masks:
         advice.append("MASK is a mask file; for none, leave out --mask MASK.")
