@@ -17,7 +17,7 @@ from napari_qwp.defects.lines import (
     DEFAULT_MIN_LENGTH,
     dropped_lines,
 )
-from napari_qwp.defects.pixels import DEFAULT_THRESHOLD, outliers
+from napari_qwp.defects.pixels import DEAD, DEFAULT_THRESHOLD, HOT, outliers
 from napari_qwp.defects.slices import SliceRule, as_slices, map_slices, still_planes
 from napari_qwp.settings import whole_number
 
@@ -31,8 +31,6 @@ DESCRIPTIONS = {
     "nan": "Pixels that hold no number: NaN or infinity.",
     "value": "Pixels equal to this value, such as the gaps between detector tiles.",
 }
-
-_HOT, _DEAD = 1, -1
 
 
 def find_defects(
@@ -82,7 +80,7 @@ def find_defects(
         rules.append(values.not_finite)
     if value is not None:
         rules.append(partial(values.equal_to, value=_number("value", value)))
-    signs = [sign for sign, wanted in ((_HOT, hot), (_DEAD, dead)) if wanted]
+    signs = [sign for sign, wanted in ((HOT, hot), (DEAD, dead)) if wanted]
     sensor = _sensor_defects(slices, signs, DEFAULT_THRESHOLD, cancel)
     if not rules:
         return sensor
@@ -118,7 +116,7 @@ def find_hot_pixels(
         One plane; with `each_slice`, the image's shape less the channel axis, and
         lazy if the image is.
     """
-    return _find_outliers(as_slices(image, channel_axis), _HOT, threshold, each_slice)
+    return _find_outliers(as_slices(image, channel_axis), HOT, threshold, each_slice)
 
 
 def find_dead_pixels(
@@ -140,7 +138,7 @@ def find_dead_pixels(
     array of bool
         As for `find_hot_pixels`.
     """
-    return _find_outliers(as_slices(image, channel_axis), _DEAD, threshold, each_slice)
+    return _find_outliers(as_slices(image, channel_axis), DEAD, threshold, each_slice)
 
 
 def find_dropped_lines(
@@ -250,8 +248,8 @@ def _find_outliers(slices: Any, sign: int, threshold: float, each_slice: bool) -
         raise ValueError(f"threshold must be a finite number above 0, not {threshold}")
     if not each_slice:
         return _sensor_defects(slices, [sign], threshold, None)
-    rule = partial(outliers, sign=sign, threshold=threshold)
-    return map_slices(partial(_any_channel, rule), slices)
+    rule = partial(_sensor_defects, signs=[sign], threshold=threshold, cancel=None)
+    return map_slices(rule, slices)
 
 
 def _sensor_defects(
@@ -259,9 +257,10 @@ def _sensor_defects(
 ) -> Mask:
     mask = np.zeros(slices.shape[-2:], bool)
     for channel in range(slices.shape[-3] if signs else 0):
-        planes = still_planes(slices, channel, signs, cancel)
-        for sign, plane in zip(signs, planes, strict=True):
-            mask |= outliers(plane, sign, threshold, cancel)
+        for served, plane, levels in still_planes(slices, channel, signs, cancel):
+            found = outliers(plane, levels, threshold, cancel)
+            for sign in served:
+                mask |= found[sign]
     return mask
 
 

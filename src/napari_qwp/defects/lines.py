@@ -1,5 +1,6 @@
 """Dropped scan lines in one plane. Columns are the rows of the transpose."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.compiled import kernel
 from napari_qwp.base.types import Floats, Mask
-from napari_qwp.defects.values import faintest_step, in_steps
+from napari_qwp.defects.levels import Levels
 
 # Shorter runs of one value are common in clipped highlights and smooth 8-bit areas.
 DEFAULT_MIN_LENGTH = 16
@@ -17,7 +19,7 @@ DEFAULT_MAX_WIDTH = 16
 # The same for parts of lines that lie along the edge of the plane.
 MAX_EDGE_WIDTH = 4
 # Strips of about this many pixels bound the memory.
-STRIP_PIXELS = 2**20
+STRIP_PIXELS = 2**19
 # A flat run's contrast with both sides, summed along it, in units of their roughness:
 # a short run must stand out sharply, while a long one need only be there.
 RUN_EVIDENCE = 96
@@ -33,6 +35,8 @@ MAX_SEAM_BLUR = 0.2
 SEAM_CONTEXT = 15
 # Over fewer columns than this, the scene or the noise makes seams by chance.
 MIN_SEAM_LENGTH = 48
+# A row stays empty between two with this many counts each once in ten million times.
+MIN_COUNTS_BESIDE = 20
 
 
 def dropped_lines(
@@ -40,79 +44,136 @@ def dropped_lines(
 ) -> Mask:
     """Mark the rows and columns, or parts of them, that the scan lost."""
     mask = np.zeros(plane.shape, bool)
-    step = faintest_step(plane)
+    levels = Levels(plane)
     margin = max_width + SEAM_CONTEXT
     for rows, marks in (plane, mask), (plane.T, mask.T):
         height = max(STRIP_PIXELS // rows.shape[1], 4 * margin)
         for start in range(0, len(rows), height):
             check_cancel(cancel)
             up = min(start, margin)
-            strip = in_steps(rows[start - up : start + height + margin], step)
+            strip = levels.in_steps(rows[start - up : start + height + margin])
             found = _flat_runs(strip, min_length, max_width)
-            # A run that covers most of its row has seams too, but exact ends.
-            found[_odd_rows(strip, max_width) & (found.mean(axis=1) < 0.5)] = True
-            marks[start : start + height] |= found[up : up + height]
+            for row in _odd_rows(strip, max_width):
+                # A run that covers most of its row has seams too, but exact ends.
+                found[row] |= found[row].mean() < 0.5
+            if levels.count:
+                found[_empty_rows(strip, max_width)] = True
+            # Writing down columns is slow, and most lines have no marks.
+            marked = np.flatnonzero(found[up : up + height].any(axis=1))
+            marks[start + marked] |= found[up + marked]
     return mask
 
 
 def _flat_runs(strip: Floats, min_length: int, max_width: int) -> Mask:
     """Mark thin runs of one value that differ from the rows on both sides."""
-    starts = np.ones(strip.shape, bool)
-    starts[:, 1:] = strip[:, 1:] != strip[:, :-1]
-    runs = np.cumsum(starts).reshape(strip.shape)
-    lengths = np.bincount(runs.ravel())
-    in_run = (lengths >= min_length)[runs]
-    if not in_run.any():
-        return np.zeros(strip.shape, bool)
-
-    # The nearest rows above and below that hold another value, and the next ones out.
-    rows, cols = np.nonzero(in_run)
-    number = np.arange(len(strip))[:, None]
-    differs = strip[1:] != strip[:-1]
-    above, below = np.full(strip.shape, -1), np.full(strip.shape, len(strip))
-    above[1:] = np.maximum.accumulate(np.where(differs, number[:-1], -1))
-    changes = np.where(differs, number[1:], len(strip))
-    below[:-1] = np.minimum.accumulate(changes[::-1])[::-1]
-    above, below = above[in_run], below[in_run]
+    # Two rows of NaN stand for what lies past the edge.
     padded = np.pad(strip, ((2, 2), (0, 0)), constant_values=np.nan)
-    sides = padded[[above + 2, below + 2], cols]
-    beyond = padded[[above + 1, below + 3], cols]
-    contrast = np.fmin(*abs(sides - strip[rows, cols]))
-    roughness = np.nan_to_num(np.fmin(*abs(sides - beyond)))
-    width = below - above - 1
-    # With only one side to judge by, a dark corner would pass for a band of lines.
-    judged = np.isfinite(sides).all(axis=0) | (width <= MAX_EDGE_WIDTH)
-    judged |= lengths[runs[in_run]] == strip.shape[1]
-    thin = (width <= max_width) & np.isfinite(contrast) & judged
-
-    members = runs[in_run][thin]
-    thin_count = np.bincount(members, minlength=len(lengths))
-    evidence = np.bincount(members, np.maximum(contrast[thin] - 1, 0), len(lengths))
-    rough_sum = np.bincount(members, roughness[thin], len(lengths))
-    usual = rough_sum / np.maximum(thin_count, 1) + 1
-    dropped = (evidence > RUN_EVIDENCE * usual) & (
-        thin_count >= MIN_THIN_SHARE * lengths
-    )
-    return np.asarray(dropped[runs])
+    found = np.zeros(padded.shape, bool)
+    bounds = np.zeros((2, strip.shape[1]), np.int64)
+    limit = max(strip.shape) + 1  # Keeps any whole number within the kernel's range.
+    _mark_runs(padded, min(min_length, limit), min(max_width, limit), bounds, found)
+    return found[2:-2]
 
 
-def _odd_rows(strip: Floats, max_width: int) -> Mask:
-    """Tell which whole rows are too dark or too bright: those between two seams."""
-    odd = np.zeros(len(strip), bool)
+@kernel
+def _mark_runs(
+    padded: Floats,
+    min_length: int,
+    max_width: int,
+    bounds: NDArray[np.int64],
+    found: Mask,
+) -> None:
+    """Judge each long run by the nearest rows above and below of another value.
+
+    `bounds` keeps those two rows for each column, so that no pixel is passed twice.
+    """
+    height, length = padded.shape
+    for row in range(2, height - 2):
+        stop = 0
+        while stop < length:
+            start, value = stop, padded[row, stop]
+            stop += 1
+            while stop < length and padded[row, stop] == value:
+                stop += 1
+            if stop - start < min_length:
+                continue
+            thin, evidence, roughness = 0, 0.0, 0.0
+            for col in range(start, stop):
+                if bounds[1, col] <= row:
+                    above, below = row - 1, row + 1
+                    while padded[above, col] == value:
+                        above -= 1
+                    while padded[below, col] == value:
+                        below += 1
+                    bounds[0, col], bounds[1, col] = above, below
+                above, below = bounds[0, col], bounds[1, col]
+                width = below - above - 1
+                if width > max_width:
+                    continue
+                upper, lower = padded[above, col], padded[below, col]
+                contrast = np.fmin(abs(upper - value), abs(lower - value))
+                # With only one side to judge by, a dark corner would pass for a band.
+                judged = width <= MAX_EDGE_WIDTH or stop - start == length
+                if np.isnan(contrast if judged else upper + lower):
+                    continue
+                further = np.fmin(
+                    abs(upper - padded[above - 1, col]),
+                    abs(lower - padded[below + 1, col]),
+                )
+                thin += 1
+                evidence += contrast - 1 if contrast > 1 else 0.0
+                roughness += 0.0 if np.isnan(further) else further
+            if thin >= MIN_THIN_SHARE * (stop - start) and (
+                evidence > RUN_EVIDENCE * (roughness / thin + 1)
+            ):
+                for col in range(start, stop):
+                    found[row, col] = True
+
+
+def _odd_rows(strip: Floats, max_width: int) -> list[int]:
+    """Return the whole rows that are too dark or too bright: between two seams."""
+    odd: list[int] = []
     if len(strip) < SEAM_CONTEXT or strip.shape[1] < MIN_SEAM_LENGTH:
         return odd
-    steps = np.nan_to_num(np.diff(strip, axis=0))
-    size = np.median(abs(steps), axis=1)
+    steps = np.diff(strip, axis=0)
+    agreed = SEAM_AGREEMENT * strip.shape[1]
+    rising, falling = (
+        side.sum(axis=1, dtype=np.int32) for side in (steps > 0, steps < 0)
+    )
+    direction = (rising > agreed).astype(int) - (falling > agreed)
+    if np.count_nonzero(direction) < 2:
+        return odd
+    steps[np.isnan(steps)] = 0
+    size = _row_medians(abs(steps))
     usual = ndimage.median_filter(size, SEAM_CONTEXT, mode="mirror") + 1
-    rising, falling = (steps > 0).mean(axis=1), (steps < 0).mean(axis=1)
-    direction = (rising > SEAM_AGREEMENT).astype(int) - (falling > SEAM_AGREEMENT)
-    drift = np.pad(np.median(steps, axis=1), 1)
+    drift = np.pad(_row_medians(steps), 1)
     blur = np.maximum(direction * drift[:-2], direction * drift[2:])
     is_seam = (size > SEAM_CONTRAST * usual) & (blur < MAX_SEAM_BLUR * size)
     seams = list(np.flatnonzero(is_seam & (direction != 0)))
     while len(seams) > 1:
         first, last = seams.pop(0), seams[0]
         if last - first <= max_width and direction[first] != direction[last]:
-            odd[first + 1 : last + 1] = True
+            odd += range(first + 1, last + 1)
             seams.pop(0)
     return odd
+
+
+def _row_medians(values: Floats) -> Floats:
+    """Sort each row in place, which is faster than `np.median`, for its middle."""
+    values.sort(axis=1)
+    length = values.shape[1]
+    return np.asarray(values[:, (length - 1) // 2] + values[:, length // 2]) / 2
+
+
+def _empty_rows(strip: Floats, max_width: int) -> list[int]:
+    """Return the rows without a count, where the rows on both sides have many."""
+    counts = np.count_nonzero(strip > strip.min(axis=1, keepdims=True) + 0.5, axis=1)
+    lit = np.flatnonzero(counts)
+    return [
+        row
+        for first, last in pairwise(lit)
+        if last - first - 1 <= max_width
+        and min(counts[first], counts[last]) >= MIN_COUNTS_BESIDE
+        for row in range(first + 1, last)
+        if np.ptp(strip[row]) == 0
+    ]

@@ -1,7 +1,7 @@
 """Reading an image of any layout a few planes at a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.base.axes import Axes
+from napari_qwp.base.boxes import Box, overlap, pieces, whole, widen, within
 from napari_qwp.base.cancel import Cancel, check_cancel
-from napari_qwp.base.types import Mask
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.defects.levels import Levels
 from napari_qwp.settings import whole_number
 
 SliceRule = Callable[[NDArray[Any]], Mask]
@@ -20,6 +22,9 @@ SliceRule = Callable[[NDArray[Any]], Mask]
 GROUP_SLICES = 5
 # More slices add nothing to what is known of a sensor, and may take hours to read.
 MAX_SLICES = 200
+# A rank of few counts is nearly always 0, and hides their rate. So they are averaged,
+# up to this many counts from that rank: a passing spot then adds too little to show.
+COUNTS_KEPT = 2
 
 
 def as_slices(image: Any, channel_axis: int | None) -> Any:
@@ -55,25 +60,54 @@ def map_slices(rule: SliceRule, slices: Any, cancel: Cancel | None = None) -> An
     return mask
 
 
+def tiles(
+    shape: tuple[int, ...], side: int, margin: int, cancel: Cancel | None
+) -> Iterator[tuple[Box, Box, Box]]:
+    """Yield each tile with its margin, without it, and the one within the other."""
+    for core in pieces(whole(shape), side, side):
+        check_cancel(cancel)
+        area = overlap(widen(core, margin), whole(shape))
+        yield area, core, within(core, area)
+
+
+def spaced_slices(slices: Any, most: int) -> list[tuple[Any, ...]]:
+    """Return the indices of evenly spaced slices."""
+    outer = slices.shape[:-3]
+    count = math.prod(outer)
+    chosen = np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return [np.unravel_index(number, outer) for number in chosen]
+
+
 def still_planes(
     slices: Any, channel: int, signs: list[int], cancel: Cancel | None = None
-) -> list[NDArray[Any]]:
+) -> Iterator[tuple[list[int], NDArray[Any], Levels]]:
     """Average a channel over the stack, keeping what stays put and little else.
 
     For sign 1 a pixel is bright in the result if it is in most slices; for -1, dark.
+    Each plane comes with the signs that it serves, and with its levels.
     """
     planes = slices[..., channel, :, :]
-    outer = planes.shape[:-2]
-    count = math.prod(outer)
-    if count == 1:
-        return [np.asarray(planes).reshape(planes.shape[-2:])] * len(signs)
-    chosen = np.linspace(0, count - 1, min(count, MAX_SLICES)).round().astype(int)
+    chosen = spaced_slices(slices, MAX_SLICES)
+    if len(chosen) == 1:
+        plane = np.asarray(planes).reshape(planes.shape[-2:])
+        levels = Levels(plane)
+        if not levels.count:
+            yield signs, plane, levels
+            return
+        for sign in signs:
+            yield [sign], plane, Levels(plane, downwards=sign < 0)
+        return
     totals = [np.zeros(planes.shape[-2:]) for _ in signs]
     terms = np.zeros(planes.shape[-2:], np.uint8)
-    for numbers in np.array_split(chosen, max(1, len(chosen) // GROUP_SLICES)):
+    counts = dict.fromkeys(signs, 0.0)
+    for numbers in np.array_split(range(len(chosen)), len(chosen) // GROUP_SLICES or 1):
         check_cancel(cancel)
-        members = [planes[np.unravel_index(number, outer)] for number in numbers]
-        group = np.asarray(np.stack(members))
+        group = np.asarray(np.stack([planes[chosen[number]] for number in numbers]))
+        for sign in signs:
+            # Two slices are asked, since one may be blank.
+            counts[sign] = counts[sign] or max(
+                Levels(group[end], downwards=sign < 0).count for end in (0, -1)
+            )
         finite = np.isfinite(group)
         if not finite.all():
             group[~finite] = np.nan
@@ -85,9 +119,22 @@ def still_planes(
             reached = np.take_along_axis(group, rank[None], axis=0)[0]
             # A sum past the range of floats counts as no number.
             with np.errstate(over="ignore"):
+                if counts[sign]:
+                    reached = _mean_near(group, reached, COUNTS_KEPT * counts[sign])
                 np.add(total, reached, out=total, where=known > 0)
         terms += known > 0
-    for total in totals:
+    for sign, total in zip(signs, totals, strict=True):
         total[terms == 0] = np.nan
         total /= np.maximum(terms, 1)
-    return totals
+        step = counts[sign] / len(chosen)
+        yield [sign], total, Levels(total, step, downwards=sign < 0)
+
+
+def _mean_near(group: NDArray[Any], middle: NDArray[Any], reach: float) -> Floats:
+    """Average slices, with each value drawn to within reach of the middle one."""
+    total, known = np.zeros(middle.shape), np.zeros(middle.shape, np.uint8)
+    for plane in group:
+        offset = np.subtract(plane, middle, dtype=float).clip(-reach, reach)
+        total += np.nan_to_num(offset)
+        known += ~np.isnan(offset)
+    return np.asarray(middle + total / np.maximum(known, 1))

@@ -1,11 +1,11 @@
-"""Defects that a pixel's value alone gives away, and the steps between values."""
+"""Defects that a pixel's value alone gives away."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.base.types import Floats, Mask
+from napari_qwp.base.types import Mask
 
 # The top values of 8- to 16-bit converters, also when shifted to fill 16 bits.
 FULL_SCALES = frozenset(
@@ -17,20 +17,12 @@ PILE_UP = 1.5
 # ...with this many deviations of a count to spare.
 PILE_UP_MARGIN = 3.5
 LEVELS_COMPARED = 3
-# Enough pixels to see the levels in use, and quick to sort.
-SAMPLE_PIXELS = 2**16
-# Leaves defects out of the range of values, in per cent at each end.
-RANGE_TRIM = 2
-# Floats have no grey levels of their own, and are given those of 12 bits.
-FAINTEST_SHARE = 2**-12
-# Past any real contrast, yet safe to square: some files mark gaps with 1e308.
-MAX_STEPS = 1e100
 
 
 def saturated(channels: NDArray[Any], level: float | None = None) -> Mask:
     """Mark the pixels at which any channel is at its ceiling."""
     mask = np.zeros(channels.shape[1:], bool)
-    for plane in _without_alpha(channels):
+    for plane in without_alpha(channels):
         ceiling = _ceiling(plane) if level is None else level
         if ceiling is not None:
             mask |= plane >= _in_precision(ceiling, plane.dtype)
@@ -44,34 +36,10 @@ def not_finite(channels: NDArray[Any]) -> Mask:
 
 def equal_to(channels: NDArray[Any], value: float) -> Mask:
     """Mark the pixels at which every channel holds the value."""
-    colours = _without_alpha(channels)
+    colours = without_alpha(channels)
     wanted = _in_precision(value, colours.dtype)
     same = np.isnan(colours) if np.isnan(wanted) else colours == wanted
     return np.asarray(same.all(axis=0))
-
-
-def faintest_step(plane: NDArray[Any]) -> float:
-    """Return the least difference that means anything: one grey level, or more."""
-    stride = max(1, int(np.sqrt(plane.size / SAMPLE_PIXELS)))
-    sample = plane[::stride, ::stride].astype(float)
-    sample = np.sort(sample[np.isfinite(sample)])
-    trim = len(sample) * RANGE_TRIM // 100
-    levels = np.unique(sample[trim : len(sample) - trim])
-    if len(levels) > LEVELS_COMPARED:
-        step = max(np.diff(levels).min(), np.ptp(levels * FAINTEST_SHARE))
-    elif plane.dtype.kind == "f":
-        # So few levels are a drawing's or a blank's: their spacing is no grey level.
-        step = np.abs(sample).max(initial=0) * FAINTEST_SHARE
-    else:
-        step = 1
-    return float(step) or 1.0
-
-
-def in_steps(values: NDArray[Any], step: float) -> Floats:
-    """Return values in grey levels, with NaN for those that are not finite."""
-    with np.errstate(over="ignore"):
-        levels = np.clip(values.astype(float, order="C") / step, -MAX_STEPS, MAX_STEPS)
-    return np.where(np.isfinite(values), levels, np.nan)
 
 
 def _in_precision(number: float, dtype: np.dtype[Any]) -> Any:
@@ -108,7 +76,7 @@ def _ceiling(plane: NDArray[Any]) -> Any:
     return top if piled_up else None
 
 
-def _without_alpha(channels: NDArray[Any]) -> NDArray[Any]:
+def without_alpha(channels: NDArray[Any]) -> NDArray[Any]:
     """Drop the last of two or four channels if, where not zero, it is mostly opaque."""
     if len(channels) not in (2, 4):
         return channels
