@@ -8,6 +8,7 @@ from napari_qwp.defects import (
     find_hot_pixels,
     find_nan,
     find_saturated,
+    find_specks,
     find_value,
 )
 from napari_qwp.pipeline.api import inpaint
@@ -29,6 +30,7 @@ __all__ = [
     "find_hot_pixels",
     "find_nan",
     "find_saturated",
+    "find_specks",
     "find_value",
     "inpaint",
     "inverse_qwp_transform",

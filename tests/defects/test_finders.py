@@ -19,6 +19,7 @@ from napari_qwp.defects import (
     find_hot_pixels,
     find_nan,
     find_saturated,
+    find_specks,
     find_value,
     slices,
 )
@@ -91,7 +92,7 @@ def test_a_long_lazy_stack_is_only_sampled(scene, monkeypatch):
     assert sorted(read) == list(range(0, 100, 11))
 
 
-@pytest.mark.parametrize("kind", ["hot", "dead", "lines", "saturated", "nan"])
+@pytest.mark.parametrize("kind", ["hot", "dead", "lines", "specks", "saturated", "nan"])
 def test_cancel_stops_a_search_under_way(damaged, kind):
     answers = iter([False, True])
     with pytest.raises(Cancelled):
@@ -114,6 +115,7 @@ def test_any_image_gives_a_mask_of_its_shape_and_no_warning(image):
     found = find_all(image)
     assert (found.shape, found.dtype) == (image.shape, bool)
     assert found[~np.isfinite(image)].all()
+    assert find_specks(image).shape == image.shape[-2:]
 
 
 @pytest.mark.parametrize(
@@ -139,6 +141,8 @@ def test_bad_images_are_named(image, error, message):
         (find_dead_pixels, "threshold", np.nan, ValueError),
         (find_dropped_lines, "min_length", 1, ValueError),
         (find_dropped_lines, "max_width", 2.5, TypeError),
+        (find_specks, "polarity", "white", ValueError),
+        (find_specks, "threshold", -1, ValueError),
         (find_saturated, "level", np.nan, ValueError),
         (find_value, "value", "0", TypeError),
         (find_defects, "value", True, TypeError),

@@ -17,6 +17,7 @@ _FINDERS: dict[str, Callable[..., Any]] = {
     "hot": defects.find_hot_pixels,
     "dead": defects.find_dead_pixels,
     "lines": defects.find_dropped_lines,
+    "specks": defects.find_specks,
     "saturated": defects.find_saturated,
     "nan": defects.find_nan,
     "value": defects.find_value,
@@ -29,12 +30,23 @@ _OPTIONS = {
         "How far a hot or dead pixel stands out, in units of the roughness around it.",
     ),
     "each_slice": (
-        ("hot", "dead"),
+        ("hot", "dead", "specks"),
         "each_slice",
-        "Look for hot and dead pixels in each slice alone, as for cosmic rays.",
+        "Look for hot pixels, dead pixels and specks in each slice alone, as for "
+        "cosmic rays or the frames of a film.",
     ),
     "line_length": (("lines",), "min_length", "The shortest part of a line to mark."),
     "line_width": (("lines",), "max_width", "The most adjacent lines to mark."),
+    "speck_polarity": (
+        ("specks",),
+        "polarity",
+        "Whether dust and scratches are bright, dark or both.",
+    ),
+    "speck_threshold": (
+        ("specks",),
+        "threshold",
+        "How far a speck stands out. Lower it towards 0.5 to mark fainter ones.",
+    ),
     "saturation_level": (
         ("saturated",),
         "level",
@@ -56,10 +68,13 @@ def add_finder_flags(parser: ArgumentParser) -> None:
         group.add_argument(flag(f"find_{kind}"), help=meaning, **takes)
     for name, (kinds, keyword, meaning) in _OPTIONS.items():
         default = signature(_FINDERS[kinds[0]]).parameters[keyword].default
-        meaning += f" Default: {default:g}." if default else ""
-        group.add_argument(
-            flag(name), help=meaning, **(switch if default is False else number)
-        )
+        takes = switch if default is False else number
+        if isinstance(default, str):
+            takes = number | {"metavar": "WORD"}
+            meaning += f" Default: {default}."
+        elif default:
+            meaning += f" Default: {default:g}."
+        group.add_argument(flag(name), help=meaning, **takes)
 
 
 def searches_from(arguments: Namespace) -> Searches:
@@ -84,13 +99,14 @@ def searches_from(arguments: Namespace) -> Searches:
 
 def _try_out(searches: Searches) -> None:
     """Have the finders check their options now, and not once for every file."""
-    try:
-        find(searches, np.zeros((8, 8)), None)
-    except (TypeError, ValueError) as error:
-        names = {keyword: name for name, (_, keyword, _) in _OPTIONS.items()}
-        keyword, _, complaint = str(error).partition(" ")
-        name = names.get(keyword, f"find_{keyword}")
-        raise ValueError(f"{flag(name)} {complaint}") from error
+    for kind, keywords in searches.items():
+        try:
+            find({kind: keywords}, np.zeros((8, 8)), None)
+        except (TypeError, ValueError) as error:
+            names = {key: name for name, (to, key, _) in _OPTIONS.items() if kind in to}
+            keyword, _, complaint = str(error).partition(" ")
+            name = names.get(keyword, f"find_{keyword}")
+            raise ValueError(f"{flag(name)} {complaint}") from error
 
 
 def find(searches: Searches, image: Any, channel_axis: int | None) -> list[Any]:

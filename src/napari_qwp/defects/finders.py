@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,16 @@ from napari_qwp.defects.lines import (
     DEFAULT_MIN_LENGTH,
     dropped_lines,
 )
+from napari_qwp.defects.options import number, positive_number
 from napari_qwp.defects.pixels import DEAD, DEFAULT_THRESHOLD, HOT, outliers
-from napari_qwp.defects.slices import SliceRule, as_slices, map_slices, still_planes
+from napari_qwp.defects.slices import (
+    SliceRule,
+    as_slices,
+    map_slices,
+    still_planes,
+    with_nan,
+)
+from napari_qwp.defects.specks.finder import SPECK_THRESHOLD, still_scores
 from napari_qwp.settings import whole_number
 
 DESCRIPTIONS = {
@@ -27,6 +34,8 @@ DESCRIPTIONS = {
     "dead": "Pixels and tiny clusters far darker than their surroundings. "
     "In a stack, those that stay put from slice to slice.",
     "lines": "Rows and columns, or parts of them, that the scan dropped.",
+    "specks": "Dust, hairs, thin scratches and cosmic-ray tracks, but also stars and "
+    "vesicles. In a stack, dust on the sensor.",
     "saturated": "Pixels clipped at the brightest value that the detector can give.",
     "nan": "Pixels that hold no number: NaN or infinity.",
     "value": "Pixels equal to this value, such as the gaps between detector tiles.",
@@ -39,6 +48,7 @@ def find_defects(
     hot: bool = False,
     dead: bool = False,
     lines: bool = False,
+    specks: bool = False,
     saturated: bool = False,
     nan: bool = False,
     value: float | None = None,
@@ -50,9 +60,10 @@ def find_defects(
     Parameters
     ----------
     image : array
-        A NumPy, dask or zarr array of integers or floats. The last two axes other
-        than `channel_axis` are the plane.
-    hot, dead, lines, saturated, nan : bool
+        A NumPy, dask, zarr, xarray or tensorstore array of integers or floats. The
+        last two axes other than `channel_axis` are the plane. The masked entries of a
+        masked array are neither marked nor compared with.
+    hot, dead, lines, specks, saturated, nan : bool
         The kinds to look for.
     value : number, optional
         Also mark the pixels that equal this.
@@ -65,9 +76,9 @@ def find_defects(
     Returns
     -------
     array of bool
-        A mask for `inpaint`. It is one plane if only hot and dead pixels are asked
-        for. Otherwise it has the image's shape less the channel axis, and is a dask
-        array unless the image is in memory.
+        A mask for `inpaint`. It is one plane if only hot pixels, dead pixels and
+        specks are asked for. Otherwise it has the image's shape less the channel axis,
+        and is a dask array unless the image is in memory.
     """
     slices = as_slices(image, channel_axis)
     rules: list[SliceRule] = []
@@ -79,9 +90,11 @@ def find_defects(
     if nan:
         rules.append(values.not_finite)
     if value is not None:
-        rules.append(partial(values.equal_to, value=_number("value", value)))
+        rules.append(partial(values.equal_to, value=number("value", value)))
     signs = [sign for sign, wanted in ((HOT, hot), (DEAD, dead)) if wanted]
     sensor = _sensor_defects(slices, signs, DEFAULT_THRESHOLD, cancel)
+    if specks:
+        sensor |= still_scores(slices, [HOT, DEAD], cancel) > SPECK_THRESHOLD
     if not rules:
         return sensor
     mask = map_slices(partial(_any_rule, rules), slices, cancel)
@@ -197,7 +210,7 @@ def find_saturated(
     array of bool
         The image's shape less the channel axis; lazy if the image is.
     """
-    if level is not None and math.isnan(level := _number("level", level)):
+    if level is not None and math.isnan(level := number("level", level)):
         raise ValueError("level must be a number, not NaN")
     rule = partial(values.saturated, level=level)
     return map_slices(rule, as_slices(image, channel_axis))
@@ -239,13 +252,12 @@ def find_value(image: Any, value: float, *, channel_axis: int | None = None) -> 
     array of bool
         The image's shape less the channel axis; lazy if the image is.
     """
-    rule = partial(values.equal_to, value=_number("value", value))
+    rule = partial(values.equal_to, value=number("value", value))
     return map_slices(rule, as_slices(image, channel_axis))
 
 
 def _find_outliers(slices: Any, sign: int, threshold: float, each_slice: bool) -> Any:
-    if not 0 < _number("threshold", threshold) < math.inf:
-        raise ValueError(f"threshold must be a finite number above 0, not {threshold}")
+    threshold = positive_number("threshold", threshold)
     if not each_slice:
         return _sensor_defects(slices, [sign], threshold, None)
     rule = partial(_sensor_defects, signs=[sign], threshold=threshold, cancel=None)
@@ -274,15 +286,8 @@ def _line_rule(
 
 
 def _any_channel(rule: Callable[[NDArray[Any]], Mask], channels: NDArray[Any]) -> Mask:
-    return np.asarray(np.any([rule(plane) for plane in channels], axis=0))
+    return np.asarray(np.any([rule(plane) for plane in with_nan(channels)], axis=0))
 
 
 def _any_rule(rules: list[SliceRule], channels: NDArray[Any]) -> Mask:
     return np.asarray(np.any([rule(channels) for rule in rules], axis=0))
-
-
-def _number(name: str, value: object) -> float:
-    """Return a plain Python number; whole ones stay exact, for 64-bit images."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    return int(value) if isinstance(value, Integral) else float(value)

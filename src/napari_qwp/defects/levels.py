@@ -33,7 +33,8 @@ MIN_EVENTS = 24
 # On any other background they are defects up to this share of the pixels; with read
 # noise up to the second, which the warm pixels of a long exposure can reach.
 MAX_DEFECT_SHARES = (0.005, 0.03)
-# Counts make no smooth areas: at any rate, this share of the lit pixels are peaks.
+# Counts make no smooth areas: at any rate, this share of the lit pixels are peaks,
+# which is more than are level with all their neighbours.
 MIN_PEAK_SHARE = 0.03
 # At higher rates the histogram is a comb, whose teeth are this many counts wide...
 TOOTH_WIDTH = 0.3
@@ -137,9 +138,10 @@ def _lone_count(squares: Floats, noiseless_only: bool) -> float:
         doubles = np.mean(events - empty > 1.5 * single)
         if share < MAX_DEFECT_SHARES[noisy] or doubles < share / 8:
             return 0.0
+    lit = centres > brightest_empty
     peaks = np.count_nonzero(centres - around.max(axis=0) > count / 2)
-    lit = np.count_nonzero(centres > brightest_empty)
-    return count if peaks >= MIN_PEAK_SHARE * lit else 0.0
+    level = np.count_nonzero(lit & (np.ptp(squares, axis=0) < single / 2))
+    return count if peaks >= max(MIN_PEAK_SHARE * lit.sum(), level) else 0.0
 
 
 def _comb_spacing(values: Floats) -> float:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.arguments import as_image, split_masked
 from napari_qwp.base.axes import Axes
 from napari_qwp.base.boxes import Box, overlap, pieces, whole, widen, within
 from napari_qwp.base.cancel import Cancel, check_cancel
@@ -29,35 +31,71 @@ COUNTS_KEPT = 2
 
 def as_slices(image: Any, channel_axis: int | None) -> Any:
     """Check an image and view it as (..., channel, row, col), lazy unless in memory."""
-    if not hasattr(image, "shape") or isinstance(image, np.ndarray | np.generic):
-        image = np.asarray(image)
-    if np.dtype(image.dtype).kind not in "iuf":
-        raise TypeError(f"the image must hold integers or floats, not {image.dtype}")
     if channel_axis is not None:
         channel_axis = whole_number("channel_axis", channel_axis)
+    if hasattr(image, "shape") and not isinstance(image, np.ndarray | np.generic):
+        image = _lazy(image, Axes.of(image.shape, channel_axis))
+    if not isinstance(image, da.Array):
+        image = np.asanyarray(image)
+    if image.dtype.kind not in "iuf":
+        raise TypeError(f"the image must hold integers or floats, not {image.dtype}")
+    image = as_image(image)
     axes = Axes.of(image.shape, channel_axis)
     if 0 in image.shape:
         raise ValueError(f"the image is empty: its shape is {image.shape}")
-    if not isinstance(image, np.ndarray):
-        image = da.asarray(image)
     return axes.arrange(image)[..., 0, :, :, :]
 
 
-def map_slices(rule: SliceRule, slices: Any, cancel: Cancel | None = None) -> Any:
+def _lazy(image: Any, axes: Axes) -> Any:
+    """View a stored array as a dask array, without reading it."""
+    # tensorstore has types of its own, which dask does not know.
+    dtype = getattr(getattr(image, "dtype", None), "numpy_dtype", None)
+    if dtype is None:
+        return da.asarray(image) if hasattr(image, "dtype") else image
+
+    def read(block_info: Any) -> NDArray[Any]:
+        box = tuple(slice(*ends) for ends in block_info[None]["array-location"])
+        return np.asarray(origin[box])
+
+    origin = image.translate_to[0]
+    chunks = [(1,) * n if a in axes.outer else (n,) for a, n in enumerate(axes.shape)]
+    meta = np.empty((0,) * len(chunks), dtype)
+    return da.map_blocks(read, chunks=chunks, meta=meta, name=f"stored-{uuid4().hex}")
+
+
+def with_nan(array: Any) -> NDArray[Any]:
+    """Read an array into memory, with NaN for the entries that are masked."""
+    values, hidden = split_masked(
+        array.compute() if isinstance(array, da.Array) else array
+    )
+    if hidden is None:
+        return np.asarray(values)
+    nan = np.result_type(values, np.float32).type("nan")
+    return np.asarray(np.where(hidden, nan, values))
+
+
+def map_slices(
+    rule: Callable[[NDArray[Any]], NDArray[Any]],
+    slices: Any,
+    cancel: Cancel | None = None,
+    dtype: type = bool,
+) -> Any:
     """Apply a rule to each (channel, row, col) slice; lazily if the slices are."""
     outer = slices.shape[:-3]
     if isinstance(slices, da.Array):
         return da.map_blocks(
-            partial(map_slices, rule),
+            partial(map_slices, rule, dtype=dtype),
             slices.rechunk((1,) * len(outer) + (-1, -1, -1)),
             drop_axis=len(outer),
-            meta=np.empty((0,) * (len(outer) + 2), bool),
+            meta=np.empty((0,) * (len(outer) + 2), dtype),
         )
-    mask = np.empty(outer + slices.shape[-2:], bool)
+    results: NDArray[Any] = np.empty(outer + slices.shape[-2:], dtype)
     for index in np.ndindex(outer):
         check_cancel(cancel)
-        mask[index] = rule(slices[index])
-    return mask
+        results[index] = rule(slices[index])
+        if np.ma.is_masked(slices[index]):
+            results[index][slices[index].mask.all(axis=0)] = 0
+    return results
 
 
 def tiles(
@@ -89,7 +127,7 @@ def still_planes(
     planes = slices[..., channel, :, :]
     chosen = spaced_slices(slices, MAX_SLICES)
     if len(chosen) == 1:
-        plane = np.asarray(planes).reshape(planes.shape[-2:])
+        plane = with_nan(planes).reshape(planes.shape[-2:])
         levels = Levels(plane)
         if not levels.count:
             yield signs, plane, levels
@@ -102,7 +140,9 @@ def still_planes(
     counts = dict.fromkeys(signs, 0.0)
     for numbers in np.array_split(range(len(chosen)), len(chosen) // GROUP_SLICES or 1):
         check_cancel(cancel)
-        group = np.asarray(np.stack([planes[chosen[number]] for number in numbers]))
+        members = [planes[chosen[number]] for number in numbers]
+        stack = np.ma.stack if np.ma.isMaskedArray(planes) else np.stack
+        group = with_nan(stack(members))
         for sign in signs:
             # Two slices are asked, since one may be blank.
             counts[sign] = counts[sign] or max(

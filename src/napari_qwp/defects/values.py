@@ -25,13 +25,13 @@ def saturated(channels: NDArray[Any], level: float | None = None) -> Mask:
     for plane in without_alpha(channels):
         ceiling = _ceiling(plane) if level is None else level
         if ceiling is not None:
-            mask |= plane >= _in_precision(ceiling, plane.dtype)
+            mask |= np.ma.filled(plane >= _in_precision(ceiling, plane.dtype), False)
     return mask
 
 
 def not_finite(channels: NDArray[Any]) -> Mask:
     """Mark the pixels at which any channel is NaN or infinite."""
-    return np.asarray(~np.isfinite(channels).all(axis=0))
+    return np.asarray(np.ma.filled(~np.isfinite(channels), False).any(axis=0))
 
 
 def equal_to(channels: NDArray[Any], value: float) -> Mask:
@@ -39,7 +39,7 @@ def equal_to(channels: NDArray[Any], value: float) -> Mask:
     colours = without_alpha(channels)
     wanted = _in_precision(value, colours.dtype)
     same = np.isnan(colours) if np.isnan(wanted) else colours == wanted
-    return np.asarray(same.all(axis=0))
+    return np.asarray(np.ma.filled(same, True).all(axis=0))
 
 
 def _in_precision(number: float, dtype: np.dtype[Any]) -> Any:
@@ -55,7 +55,9 @@ def _in_precision(number: float, dtype: np.dtype[Any]) -> Any:
 
 def _ceiling(plane: NDArray[Any]) -> Any:
     """Return the value at which the plane is clipped, or None if it is not."""
-    values = plane[np.isfinite(plane)]
+    values = np.ma.compressed(plane)
+    values = values[np.isfinite(values)]
+    known = values.size
     if not values.size:
         return None
     top = values.max()
@@ -68,7 +70,7 @@ def _ceiling(plane: NDArray[Any]) -> Any:
         lower = values[values < values.max()]
         counts.append(values.size - lower.size)
         values = lower
-    is_background = counts[0] > plane.size / 2
+    is_background = counts[0] > known / 2
     if is_background or not values.size:
         return None
     usual = max(counts[1:])

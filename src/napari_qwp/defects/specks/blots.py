@@ -1,0 +1,74 @@
+"""Thick specks and hairs, which are marked only where they tower over all near them."""
+
+import numpy as np
+
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.types import Floats
+from napari_qwp.defects.slices import tiles
+from napari_qwp.defects.specks.extent import Scores, extended, unbinned
+from napari_qwp.defects.specks.filters import (
+    AROUND,
+    BACKGROUND,
+    CLOSE,
+    MARGIN,
+    TILE,
+    binned,
+    binnings,
+    median,
+    relief,
+    roughness,
+)
+
+# The plane is searched binned by each of these, and so for blots up to 24 pixels wide.
+BINS = (1, 2, 4, 8)
+# The bar holds this many times the roughness all round, and the detail of the other
+# sign close by: what is bright in a scene has its shadow...
+ROUGHNESS, OTHER_SIGN = 10, 12
+# ...and this many times the relief of the background, both beneath and all round.
+RELIEF = 3
+# A hair fills much of a window, and takes this many rounds of clipping to overlook.
+ROUNDS = 4
+# A hair is followed for this many steps, each of which keeps this share of its score,
+# while its contrast is this many times the roughness.
+STEPS, KEPT, LEAST_CONTRAST = 12, 0.97, 2
+
+
+def blot_scores(
+    plane: Floats, signs: list[int], limits: tuple[float, float], cancel: Cancel | None
+) -> Scores:
+    """Score blots of each size; the limits are the lowest and the highest bar."""
+    scores = {sign: np.zeros_like(plane) for sign in signs}
+    for side in binnings(plane.shape, BINS):
+        background, coarse = _search(binned(plane, side), signs, limits, cancel)
+        for sign in signs:
+            check_cancel(cancel)
+            found = unbinned(coarse[sign], side, sign * plane, sign * background)
+            np.maximum(scores[sign], found, out=scores[sign])
+    return scores
+
+
+def _search(
+    plane: Floats, signs: list[int], limits: tuple[float, float], cancel: Cancel | None
+) -> tuple[Floats, Scores]:
+    """Return the background, and the scores of what is up to three pixels wide."""
+    floor, ceiling = limits
+    background = np.empty_like(plane)
+    scores = {sign: np.empty_like(plane) for sign in signs}
+    for area, core, inner in tiles(plane.shape, TILE, MARGIN, cancel):
+        smooth = median(plane[area], BACKGROUND)
+        detail, edges = plane[area] - smooth, relief(smooth)
+        [around] = roughness(detail, AROUND, rounds=ROUNDS)
+        [busy] = roughness(edges, AROUND / 2, rounds=0)
+        bar = floor**2 + ROUGHNESS**2 * around + RELIEF**2 * (busy + edges * edges)
+        least = LEAST_CONTRAST * np.sqrt(around)
+        background[core] = smooth[inner]
+        for sign in signs:
+            contrast = sign * detail
+            [other] = roughness(np.minimum(contrast, 0), CLOSE, rounds=0)
+            seeds = np.maximum(contrast, 0) / np.sqrt(bar + OTHER_SIGN**2 * other)
+            # The plane's median is 0, and what is near it is not out of range.
+            seeds = np.maximum(
+                seeds, np.minimum(contrast, sign * plane[area]) / ceiling
+            )
+            scores[sign][core] = extended(seeds, contrast, least, STEPS, KEPT)[inner]
+    return background, scores

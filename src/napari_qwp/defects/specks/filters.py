@@ -1,0 +1,88 @@
+"""Filters for the speck finder, from shifted slices: several times SciPy's speed."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_qwp.base.types import Floats
+
+# Tiles bound the memory; the margin covers most of the widest window.
+TILE, MARGIN = 512, 48
+# The side of the median that gives the background: it removes what is 3 pixels wide.
+BACKGROUND = 7
+# Windows for the roughness close by and all round, as deviations in pixels.
+CLOSE, AROUND = 4, 16
+# Local means are taken of cells of this side, which is fine enough and far quicker.
+CELL = 4
+# A value counts towards the roughness only up to this many times the roughness, so
+# that a speck does not hide itself. A median would overlook the scene's edges too.
+CLIP = 2.5
+
+
+def median(plane: Floats, side: int) -> Floats:
+    """Take medians down the columns and then along the rows, which keeps corners."""
+    plane = np.pad(plane, side // 2, mode="reflect")
+    for _ in range(2):
+        length = len(plane) - side + 1
+        ranked = [plane[shift : shift + length] for shift in range(side)]
+        for last in range(side - 1, side // 2 - 1, -1):
+            for at in range(last):
+                low, high = ranked[at : at + 2]
+                ranked[at : at + 2] = np.minimum(low, high), np.maximum(low, high)
+        plane = ranked[side // 2].T
+    return np.ascontiguousarray(plane)
+
+
+def highest_nearby(plane: Floats, reach: int = 1) -> Floats:
+    """Return the highest value within some pixels of each."""
+    if reach > 1:
+        plane = highest_nearby(plane, reach - 1)
+    padded = np.pad(plane, 1, mode="edge")
+    rows = np.maximum(np.maximum(padded[:-2], padded[2:]), padded[1:-1])
+    return np.asarray(np.maximum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1]))
+
+
+def relief(plane: Floats, reach: int = 1) -> Floats:
+    """Return the range of the values within some pixels of each."""
+    return highest_nearby(plane, reach) + highest_nearby(-plane, reach)
+
+
+def spread(plane: Floats) -> float:
+    """Return the range of values, less a per cent at each end."""
+    return float(np.ptp(np.quantile(plane, [0.01, 0.99])))
+
+
+def binned(plane: Floats, side: int) -> Floats:
+    """Average squares of pixels."""
+    if side == 1:
+        return plane
+    extra = [(0, -length % side) for length in plane.shape]
+    if np.any(extra):
+        plane = np.pad(plane, extra, mode="symmetric")
+    rows = np.add.reduce(plane.reshape(-1, side, plane.shape[1]), axis=1)
+    return np.asarray(sum(rows[:, at::side] for at in range(side)) / side**2)
+
+
+def binnings(shape: tuple[int, ...], sides: tuple[int, ...]) -> list[int]:
+    """Return the sides to bin by that leave room for a background."""
+    return [side for side in sides if side == 1 or min(shape) >= 2 * BACKGROUND * side]
+
+
+def enlarged(plane: Floats, side: int, shape: tuple[int, ...]) -> Floats:
+    """Undo `binned`, by repeating each pixel."""
+    return plane.repeat(side, axis=1).repeat(side, axis=0)[: shape[0], : shape[1]]
+
+
+def roughness(detail: Floats, *widths: float, rounds: int = 2) -> list[Floats]:
+    """Return the clipped mean square nearby, for Gaussian windows of these widths.
+
+    The first width decides what is clipped. Each round overlooks larger specks.
+    """
+    energy = detail * detail
+    cells = binned(energy, CELL)
+    for _ in range(rounds):
+        limit = CLIP**2 * ndimage.gaussian_filter(cells, widths[0] / CELL, truncate=3)
+        cells = binned(np.minimum(energy, enlarged(limit, CELL, detail.shape)), CELL)
+    means = (
+        ndimage.gaussian_filter(cells, width / CELL, truncate=3) for width in widths
+    )
+    return [enlarged(mean, CELL, detail.shape) for mean in means]

@@ -1,0 +1,141 @@
+"""The public speck finder."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.defects.levels import Levels
+from napari_qwp.defects.neighbours import patched
+from napari_qwp.defects.options import positive_number
+from napari_qwp.defects.slices import as_slices, map_slices, spaced_slices, with_nan
+from napari_qwp.defects.specks.film import film_scores
+from napari_qwp.defects.specks.sensor import log_light, sensor_scores, slices_to_hold
+from napari_qwp.defects.values import without_alpha
+
+_SIGNS = {"both": [1, -1], "bright": [1], "dark": [-1]}
+POLARITIES = tuple(_SIGNS)
+SPECK_THRESHOLD = 1.0
+# From marking the grain to marking only the plainest damage.
+SPECK_THRESHOLD_RANGE = (0.5, 4.0)
+
+
+def find_specks(
+    image: Any,
+    polarity: str = "both",
+    channel_axis: int | None = None,
+    *,
+    threshold: float = SPECK_THRESHOLD,
+    each_slice: bool = False,
+) -> Any:
+    """Find dust, hairs, thin scratches and the tracks of cosmic rays.
+
+    Stars, vesicles and small highlights look the same, so look at the mask first.
+
+    Parameters
+    ----------
+    image : array
+        As for `find_defects`.
+    polarity : {"both", "bright", "dark"}
+        Whether the damage is brighter or darker than the picture. With "both", if
+        nearly all specks are of one kind, the other kind must stand out more.
+    channel_axis : int, optional
+        The axis of colours or channels. Their mean is searched, less alpha.
+    threshold : float
+        How far damage must stand out, as a multiple of the default. Lower it towards
+        0.5 to mark fainter damage, and raise it if the scene gets marked.
+    each_slice : bool
+        Search each slice alone, for the frames of a film or for cosmic rays. By default
+        a stack is searched for dust on the sensor, which stays put as the scene moves.
+
+    Returns
+    -------
+    array of bool
+        One plane; with `each_slice`, the image's shape less the channel axis, and
+        lazy if the image is.
+    """
+    threshold = positive_number("threshold", threshold)
+    signs, slices = _signs(polarity), as_slices(image, channel_axis)
+    if each_slice:
+        return map_slices(lambda one: _plane(one, signs, None) > threshold, slices)
+    return still_scores(slices, signs, None) > threshold
+
+
+def score_specks(
+    image: Any,
+    *,
+    polarity: str = "both",
+    channel_axis: int | None = None,
+    each_slice: bool = False,
+    cancel: Cancel | None = None,
+) -> Any:
+    """Do the slow part of `find_specks`, whose mask is ``scores > threshold``.
+
+    Parameters
+    ----------
+    image, polarity, channel_axis, each_slice
+        As for `find_specks`.
+    cancel : callable, optional
+        As for `find_defects`.
+
+    Returns
+    -------
+    array of float32
+        The scores, 0 or more, in the shape of the mask.
+    """
+    signs, slices = _signs(polarity), as_slices(image, channel_axis)
+    if not each_slice:
+        return still_scores(slices, signs, cancel)
+    poll = cancel if isinstance(slices, np.ndarray) else None
+    rule = partial(_plane, signs=signs, cancel=poll)
+    return map_slices(rule, slices, cancel, np.float32)
+
+
+def still_scores(slices: Any, signs: list[int], cancel: Cancel | None) -> Floats:
+    """Score the damage of the only slice, or that which all the slices share."""
+    shape = slices.shape[-2:]
+    chosen = spaced_slices(slices, slices_to_hold(shape))
+    if len(chosen) == 1:
+        return _plane(slices[chosen[0]], signs, cancel)
+    stack, count = np.empty((len(chosen), *shape), np.float32), 0
+    anywhere = np.zeros(shape, bool)
+    for index in chosen:
+        check_cancel(cancel)
+        grey, known, zero = _grey(slices[index])
+        # A blank slice says nothing of the sensor.
+        if np.ptp(grey):
+            stack[count] = log_light(grey, zero)
+            anywhere |= known
+            count += 1
+    if not count:
+        return np.zeros(shape, np.float32)
+    return np.asarray(sensor_scores(stack[:count], signs, cancel) * anywhere)
+
+
+def _signs(polarity: str) -> list[int]:
+    if polarity not in POLARITIES:
+        raise ValueError(f"polarity must be both, bright or dark, not {polarity!r}")
+    return _SIGNS[polarity]
+
+
+def _plane(channels: NDArray[Any], signs: list[int], cancel: Cancel | None) -> Floats:
+    grey, known, _ = _grey(channels)
+    return np.asarray(film_scores(grey, signs, cancel) * known)
+
+
+def _grey(channels: NDArray[Any]) -> tuple[Floats, Mask, float]:
+    """Return the channels' mean in steps, where it is known, and where zero lies."""
+    colours = without_alpha(with_nan(channels))
+    grey, zero = np.zeros(colours.shape[1:], np.float32), 0.0
+    known = np.zeros(grey.shape, bool)
+    for plane in colours:
+        finite = np.isfinite(plane)
+        if finite.any():
+            levels = Levels(plane)
+            grey += patched(levels.in_steps(plane), ~finite)
+            zero += float(levels.in_steps(np.zeros(1))[0])
+            known |= finite
+    return grey / len(colours), known, zero / len(colours)

@@ -1,0 +1,71 @@
+"""Dust on the sensor: what stays put in a stack while the scene moves."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from napari_qwp.base.boxes import pieces, whole
+from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.types import Floats
+from napari_qwp.defects.specks.blots import blot_scores
+from napari_qwp.defects.specks.extent import with_rims
+from napari_qwp.defects.specks.filters import spread
+from napari_qwp.defects.specks.shadows import shadow_scores
+
+# The slices are held together: as many as have this many pixels, within these limits.
+HELD_PIXELS, MIN_SLICES, MAX_SLICES = 2**27, 5, 48
+# Added before the logarithm, so that the noise of black is no deep shadow: a share of
+# the range of values, and some grey levels or counts.
+BLACK_OF_RANGE, BLACK_OF_STEPS = 0.02, 8
+# Medians over the slices are taken in strips of about this many values.
+STRIP_VALUES = 2**20
+# The least share of the light that a hair or a sharp speck on the sensor takes.
+BLOT_DEPTH = 0.2
+
+
+def slices_to_hold(shape: tuple[int, ...]) -> int:
+    """Return how many slices of this shape are searched, at most."""
+    return min(max(HELD_PIXELS // math.prod(shape), MIN_SLICES), MAX_SLICES)
+
+
+def log_light(plane: Floats, zero: float) -> Floats:
+    """Take the logarithm, in which a shadow is as deep on any scene."""
+    sample = plane[::4, ::4]
+    black = min(zero, float(np.quantile(sample, 0.01)))
+    light = np.maximum(plane - black, 0)
+    light += BLACK_OF_RANGE * spread(sample) + BLACK_OF_STEPS
+    return np.asarray(np.log(light))
+
+
+def sensor_scores(stack: Floats, signs: list[int], cancel: Cancel | None) -> Floats:
+    """Score the dust in slices of `log_light`."""
+    still = _what_stays(stack, cancel)
+    scores = blot_scores(still, signs, (BLOT_DEPTH, math.inf), cancel)
+    blots = with_rims(scores, still, BLOT_DEPTH / 2)
+    # A soft bright spot that stays put is a cell, unless only bright dust is sought.
+    return np.asarray(np.maximum(blots, shadow_scores(min(signs) * still, cancel)))
+
+
+def _what_stays(stack: Floats, cancel: Cancel | None) -> Floats:
+    """Return the plane whose slopes are the medians of the slices' slopes.
+
+    Edges are sparse, so those that move vanish here, where a mean would smear them.
+    """
+    count, height, width = stack.shape
+    curvature = np.zeros((height, width), np.float32)
+    for [rows] in pieces(whole((height,)), max(STRIP_VALUES // (count * width), 1)):
+        check_cancel(cancel)
+        across = np.median(np.diff(stack[:, rows], axis=2), axis=0)
+        curvature[rows, :-1] += across
+        curvature[rows, 1:] -= across
+        down = np.median(np.diff(stack[:, rows.start : rows.stop + 1], axis=1), axis=0)
+        curvature[rows.start :][: len(down)] += down
+        curvature[rows.start + 1 :][: len(down)] -= down
+    # Poisson's equation with free edges, which cosines solve.
+    down, across = (2 * np.cos(np.pi * np.arange(n) / n) - 2 for n in (height, width))
+    response = np.add.outer(down, across).astype(np.float32)
+    response[0, 0] = 1
+    spectrum = fft.dctn(curvature) / response
+    check_cancel(cancel)
+    return np.asarray(fft.idctn(spectrum))
