@@ -9,10 +9,12 @@ its pixel by a tenth of the plane's range; a zero put on black is a defect that 
 import argparse
 import time
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import tifffile
+from common import print_header, print_row
 from scipy import ndimage
 from skimage import color, data
 
@@ -23,6 +25,18 @@ VISIBLE_SHARE = 0.1
 LINE_COUNT = 8
 TIMED_SIDE = 2048
 CLIPPED_PERCENTILES = (90, 99, 99.9)
+COUNTS_SIDE, COUNT_RATES = 128, (0.05, 0.3, 0.7, 2)
+# For each number of frames, the counts that a hot pixel adds to each.
+HOT_RATES = {1: 40, 20: 6}
+DETECTORS = {
+    "counts": lambda counts, rng: counts.astype(np.uint8),
+    "gain 16, offset 100": lambda counts, rng: (16 * counts + 100).astype(np.uint16),
+    "flat field of 3%": lambda counts, rng: (
+        counts * rng.normal(1, 0.03, counts.shape[1:])
+    ),
+    "read noise of 0.1": lambda counts, rng: rng.normal(counts + 3, 0.1),
+    "EMCCD": lambda counts, rng: rng.normal(500 + rng.gamma(counts, 200), 10),
+}
 SKIMAGE_IMAGES = [
     *("astronaut", "brick", "camera", "cell", "chelsea", "coffee", "coins"),
     *("grass", "gravel", "hubble_deep_field", "microaneurysms", "moon", "page"),
@@ -136,15 +150,42 @@ def report_saturation(images):
         print(f"| {percentile} | {recall:.1%} | {flagged:.3%} |")
 
 
-def report_speed(plane):
-    """Print the time that each finder takes on a large plane with hot pixels."""
-    large = np.pad(plane, [(0, TIMED_SIDE - n) for n in plane.shape], "symmetric")
-    large[pixels(large.shape, np.random.default_rng(0))] = large.max()
+def report_counts():
+    """Print what is marked in clean frames of few counts, and which hot pixels show."""
+    rng = np.random.default_rng(0)
+    truth = pixels((COUNTS_SIDE,) * 2, rng)
+    kinds = dict.fromkeys(["hot", "dead", "lines", "specks", "saturated"], True)
+    print(f"\nAll finders, at the worst of the rates {COUNT_RATES}:")
+    print_header("Detector", "Frames", "Good flagged", "Hot pixels found")
+    for (name, detect), (frames, extra) in product(
+        DETECTORS.items(), HOT_RATES.items()
+    ):
+        flagged, found = [], []
+        for rate in COUNT_RATES:
+            clean, hot = (
+                detect(rng.poisson(rates, (frames, *truth.shape)), rng)
+                for rates in (rate, rate + extra * truth)
+            )
+            flagged.append(find_defects(clean, **kinds).mean())
+            found.append(find_defects(hot, hot=True)[truth].mean())
+        print_row(name, frames, f"{max(flagged):.3%}", f"{min(found):.0%}")
+
+
+def report_speed(images):
+    """Time the finders on large planes with defects, beside a 3×3 median filter."""
     print(f"\nCPU seconds on {TIMED_SIDE}² pixels:")
-    for kind in "hot", "dead", "lines", "saturated":
+    print_header("Plane", "Hot, dead and lines", "`median_filter`", "Ratio")
+    for name, plane in images.items():
+        large = np.pad(plane, [(0, TIMED_SIDE - n) for n in plane.shape], "symmetric")
+        rng = np.random.default_rng(0)
+        large[pixels(large.shape, rng)] = large.max()
+        large[pixels(large.shape, rng) | lines(large.shape, rng)] = 0
         start = time.process_time()
-        find_defects(large, **{kind: True})
-        print(f"{kind}: {time.process_time() - start:.2f}")
+        find_defects(large, hot=True, dead=True, lines=True)
+        between = time.process_time()
+        ndimage.median_filter(large, 3)
+        ours, peer = between - start, time.process_time() - between
+        print_row(name, f"{ours:.2f}", f"{peer:.2f}", f"{ours / peer:.2f}")
 
 
 def main():
@@ -172,7 +213,8 @@ def main():
         report(folder.capitalize(), images, cases, arguments.each)
         if folder == "planes":
             report_saturation(images)
-            report_speed(images["fluo_bbbc022"])
+            report_speed(images)
+    report_counts()
 
 
 if __name__ == "__main__":
