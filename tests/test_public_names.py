@@ -24,12 +24,15 @@ SIGNATURES = {
     "qwp_transform": "plane, levels=(3, 4), *, order=4, dtype=<class 'numpy.float32'>",
     "inverse_qwp_transform": "coefficients, *, order=4",
     "find_defects": (
-        "image, *, hot=False, dead=False, lines=False, saturated=False, nan=False, "
-        "value=None, channel_axis=None, cancel=None"
+        "image, *, hot=False, dead=False, lines=False, specks=False, saturated=False, "
+        "nan=False, value=None, channel_axis=None, cancel=None"
     ),
     "find_hot_pixels": "image, *, channel_axis=None, threshold=6.0, each_slice=False",
     "find_dead_pixels": "image, *, channel_axis=None, threshold=6.0, each_slice=False",
     "find_dropped_lines": "image, *, channel_axis=None, min_length=16, max_width=16",
+    "find_specks": (
+        "image, polarity='both', channel_axis=None, *, threshold=1.0, each_slice=False"
+    ),
     "find_saturated": "image, *, channel_axis=None, level=None",
     "find_nan": "image, *, channel_axis=None",
     "find_value": "image, value, *, channel_axis=None",

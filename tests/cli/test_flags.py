@@ -81,6 +81,11 @@ def test_help_and_manual_name_every_flag(bench):
             defects.find_saturated,
             {"level": 250},
         ),
+        (
+            "--find-specks --each-slice --speck-polarity dark --speck-threshold 1.5",
+            defects.find_specks,
+            {"each_slice": True, "polarity": "dark", "threshold": 1.5},
+        ),
         ("--find-value -7", defects.find_value, {"value": -7}),
     ],
 )
@@ -139,6 +144,8 @@ def test_a_forgotten_mask_is_not_a_copy(bench):
         ("--find-lines --line-length 1", "--line-length must be a whole number"),
         ("--find-hot --outlier-threshold 0", "--outlier-threshold must be a finite"),
         ("--find-saturated --saturation-level nan", "--saturation-level must be a"),
+        ("--find-hot --find-specks --speck-threshold 0", "--speck-threshold must be a"),
+        ("--find-specks --speck-polarity white", "--speck-polarity must be both, br"),
         ("--line-width 2", "--line-width needs --find-lines"),
         ("--series -1", "--series must be a whole number of at least 0"),
         ("--mask gone.png", "gone.png: no such mask"),
