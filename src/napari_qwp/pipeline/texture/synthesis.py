@@ -37,7 +37,7 @@ class Effort(NamedTuple):
 
 # The layout is settled at the coarsest scale, and the others only sharpen it.
 COARSEST, SECOND, FINER = (
-    Effort(2, 10, 8),
+    Effort(2, 14, 8),
     Effort(2, 5, 3),
     Effort(4, 2, 1),
 )
@@ -47,7 +47,7 @@ HALVING_RADII = (0, 20, 48)
 # It is not halved to where the sources cover under this share of the usable pixels.
 MIN_SUPPLY = 0.15
 # In so many of the first rounds, the patches grow from the rim to the middle.
-INWARD_ROUNDS = 6
+INWARD_ROUNDS = 10
 # Against a known pixel: the trust in the hole's rim, and the least in any pixel.
 RIM_TRUST, LEAST_TRUST = 0.3, 0.02
 # The depth, at the coarsest scale, over which the trust falls by a factor of e.
