@@ -9,16 +9,19 @@ from napari_qwp.base.boxes import Box
 from napari_qwp.base.threads import Spread
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.settings import Settings
+from napari_qwp.solver.blank import keep_blank
 from napari_qwp.solver.envelope import MIN_RADIUS, confine
 from napari_qwp.solver.iteration import iterate
 from napari_qwp.solver.joint import borrow_start, mix, partners, principal_axes, unmix
 from napari_qwp.solver.patches import Observed, refine
-from napari_qwp.solver.presets import JOINT_PASS, Damage, choose_recipe
+from napari_qwp.solver.presets import JOINT_PASS, THIN, Damage, choose_recipe
 from napari_qwp.solver.recipe import Pass
 from napari_qwp.solver.smooth import smooth_fill
 
 # About the share of the time that the iteration takes when passes follow it.
 ITERATION_SHARE = 0.6
+# Thin holes over this share of the pixels run together, and have no rims of their own.
+DENSE = 0.4
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,11 @@ class Solver:
                 # A start made from noisy pixels would bring their noise back.
                 start = smooth_fill(plane, seen) if deviation else starts[index]
                 planes[index] = confine(plane, start, seen)
+        dense = self.damage.radius < THIN and self.damage.share > DENSE
+        if not (by_paper or dense):
+            for index in map(int, np.flatnonzero(~borrowing)):
+                report(1)
+                planes[index] = keep_blank(planes[index], ~known[index], known[index])
         return planes / gains
 
     def _refine(

@@ -7,9 +7,10 @@ these values as known, so that neighbours agree.
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_qwp.base.boxes import Box, box_shape, pieces
@@ -18,6 +19,8 @@ from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.planes.compression import choose_compression
 from napari_qwp.pipeline.planes.intensity import Scale
 from napari_qwp.pipeline.planes.source import Source
+from napari_qwp.solver.blank import keep_blank
+from napari_qwp.solver.holes import erode
 from napari_qwp.solver.smooth import smooth_fill
 
 # A cell is remote when no cell within this distance has a known pixel.
@@ -70,23 +73,41 @@ class Guide:
 
     def _fill(self) -> Cells:
         shape = box_shape(cells_under(self._source.extent))
-        means, known = np.zeros(shape), np.zeros(shape, bool)
+        means: Floats = np.zeros(shape)
+        known = np.zeros(shape, bool)
+        rims, rimmed = np.zeros(shape), np.zeros(shape, bool)
         for box in pieces(self._source.extent, _PIECE, _PIECE):
             self._check()
             values, missing = self._source.read(box)
             cells = cells_under(box)
-            shares = reduce_cells(np.add, ~missing / CELL**2)
-            sums = reduce_cells(
-                np.add, np.where(missing, 0, values).astype(float) / CELL**2
-            )
-            known[cells] = shares > 0
-            np.divide(sums, shares, out=means[cells], where=known[cells])
+            means[cells], known[cells] = _cell_means(values, ~missing)
+            if missing.any():
+                rim = ~missing & ~erode(~missing, diagonally=False)
+                rims[cells], rimmed[cells] = _cell_means(values, rim)
         if not known.any():
             raise ValueError(_nothing_known(self._source.index))
         if curve := choose_compression(means[known], REMOTE_CELLS * CELL):
             spread = curve.undo(_membrane(curve.apply(means), known))
-            return Cells(np.where(known, means, spread), known, _remote(known))
-        return Cells(_membrane(means, known), known, _remote(known))
+            means = np.where(known, means, spread)
+        else:
+            means = _membrane(means, known)
+        # A cell's mean takes in more than the rim, which may be all that is blank.
+        levelled = _levelled(np.where(rimmed, rims, means), ~known, rimmed)
+        return Cells(np.where(known, means, levelled), known, _remote(known))
+
+
+def _cell_means(values: NDArray[Any], among: Mask) -> tuple[Floats, Mask]:
+    shares = reduce_cells(np.add, among / CELL**2)
+    sums = reduce_cells(np.add, np.where(among, values, 0).astype(float) / CELL**2)
+    return sums / np.where(shares, shares, 1), shares > 0
+
+
+def _levelled(means: Floats, missing: Mask, rimmed: Mask) -> Floats:
+    scale = Scale.of(means.ravel())
+    before = scale.apply(means, np.ones_like(missing))
+    after = keep_blank(before, missing, rimmed)
+    levelled = scale.undo(after).clip(scale.lowest, scale.highest)
+    return np.where(after == before, means, levelled)
 
 
 def _membrane(means: Floats, known: Mask) -> Floats:
