@@ -46,6 +46,8 @@ COARSEST, SECOND, FINER = (
 HALVING_RADII = (0, 20, 48)
 # It is not halved to where the sources cover under this share of the usable pixels.
 MIN_SUPPLY = 0.15
+# A source may hold this share of filled specks; shunning them would break up copies.
+SPECKS = 0.03
 # In so many of the first rounds, the patches grow from the rim to the middle.
 INWARD_ROUNDS = 10
 # Against a known pixel: the trust in the hole's rim, and the least in any pixel.
@@ -110,7 +112,7 @@ def synthesise(canvas: Canvas, seed: int, team: Team) -> Collage | None:
         effort = COARSEST if zoom == 1 else SECOND if zoom == 2 else FINER
         if not level:
             # The fill of thin holes is copied only if they leave hardly a patch whole.
-            intact = allowed & _clear_of(canvas.missing)
+            intact = allowed & (_means(canvas.missing.astype(np.float32)) < SPECKS)
             allowed = intact if intact.sum() > MIN_SUPPLY * allowed.sum() else allowed
         stage = _Stage(picture, allowed, effort, zoom, team)
         collage = stage.solve(collage, random)

@@ -109,7 +109,9 @@ def recovered(planes: Floats, missing: Mask) -> Mask:
     finer, coarser = (ndimage.gaussian_filter(planes, b, axes=(1, 2)) for b in _BLURS)
     detail = abs(finer - coarser).sum(0)
     inside, outside = (mean_among(detail, m, _WINDOW) for m in (missing, ~missing))
-    return np.asarray(inside > RECOVERED * spread(outside, ~missing))
+    detailed = inside > RECOVERED * spread(outside, ~missing)
+    # The window lends the edge of a smudge the detail beside it.
+    return np.asarray(ndimage.minimum_filter(detailed, _WINDOW // 2 - 1))
 
 
 def mean_among(plane: Floats, among: Mask, side: int) -> Floats:
