@@ -43,6 +43,13 @@ def test_a_layer_comes_back_with_its_calibration_and_record(model, waves, name):
     assert back.metadata["napari_qwp"] == record
 
 
+def test_a_plane_in_micrometres_comes_back_in_them(model, waves):
+    Image(waves(8, 9), scale=(0.325, 0.5), units="um").save("a.tif", plugin=PLUGIN)
+    (back,) = model.open("a.tif", plugin=PLUGIN)
+    assert back.scale == pytest.approx([0.325, 0.5])
+    assert set(map(str, back.units)) == {"micrometer"}
+
+
 def test_all_channels_are_saved_as_their_file_was(model, hyperstack):
     model.open(hyperstack.path, plugin=PLUGIN)
     model.layers.save("out.tif", plugin=PLUGIN)

@@ -33,6 +33,8 @@ _LETTER_OF = {label: letter for letter, label in _LABEL_OF.items() if letter != 
 _LETTER_OF |= {"time": "T", "channel": "C"}
 # What programs state when they know no pixel size.
 _SCREEN_DENSITIES = (72, 96)
+# A plain TIFF has no smaller unit; finer pixels than this are shown in micrometres.
+_FINEST_CENTIMETRES = 0.01
 
 
 class Opened(NamedTuple):
@@ -116,6 +118,8 @@ def _shown(step: Step | None) -> Step:
     """Return a step with a unit that napari knows."""
     if step is None or round(step.per_inch or 0, 1) in _SCREEN_DENSITIES:
         return Step(1.0, PIXEL)
+    if step.unit == "centimeter" and step.size < _FINEST_CENTIMETRES:
+        return Step(float(f"{step.size * 1e4:.12g}"), "micrometer")
     # A file's text may be anything, and pint meets it with errors of every type.
     with suppress(Exception):
         if step.unit and step.unit.isalpha():
