@@ -21,11 +21,13 @@ END, BACKGROUND = 0.001, 0.1
 PHOTO_SKEW, DARK_FIELD_SKEW = 6.0, 14.0
 # A photo's knee is so many times further out, where it only tames wild pixels.
 PHOTO_KNEE = 20.0
-# The bright pixels are few if all but this share stay under the first
-# part of the bulk's reach. From the second they are a plateau, whose edge would move.
-FEW, PEAKS, PLATEAU = 0.05, 0.5, 0.8
-# Holes under this radius are held by their rims; their knee moves out by this power.
-WIDE_RADIUS, THIN_POWER = 13, 2
+# The bright pixels are few if all but this share stay under the first part of the
+# bulk's reach. From the second they are a plateau, which a logarithm would shrink.
+FEW, PEAKS, PLATEAU = 0.02, 0.42, 0.62
+# Holes under this radius are held by their rims; their knee moves out by a power.
+WIDE_RADIUS = 13
+# That power at two skews: no rim holds down the ghost of a star.
+THIN_SKEWS, THIN_POWERS = (100.0, 500.0), (2.0, 0.5)
 # A weaker curve than this is as good as straight.
 MIN_STRENGTH = 0.3
 # Bounds the range, in knees, so that no quotient overflows.
@@ -83,7 +85,8 @@ def choose_together(planes: Sequence[NDArray[Any]], radius: float) -> list[Compr
     shapes = [_shape(known) for known in planes]
     skew = min(shape.skew for shape in shapes)
     photo = float(np.interp(skew, [PHOTO_SKEW, DARK_FIELD_SKEW], [1, 0]))
-    spreads = PHOTO_KNEE**photo * max(WIDE_RADIUS / max(radius, 1), 1) ** THIN_POWER
+    power = float(np.interp(skew, THIN_SKEWS, THIN_POWERS))
+    spreads = PHOTO_KNEE**photo * max(WIDE_RADIUS / max(radius, 1), 1) ** power
     crowding = max(shape.crowding for shape in shapes)
     peaked = float(np.interp(crowding, [PEAKS, PLATEAU], [1, 0]))
     if not peaked or any(spreads * s.spread >= s.furthest for s in shapes):

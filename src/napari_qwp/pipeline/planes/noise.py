@@ -99,7 +99,8 @@ def _deviation(groups: Floats) -> float:
     if live.mean() < MIN_LIVE_SHARE:
         return 0.0
     unit, energies, gains = _energies(groups[live])
-    return float(unit * np.sqrt(_at_no_leak(*_cleanest(energies, gains))))
+    leaks, picked = _cleanest(energies, gains)
+    return float(unit * np.sqrt(_at_no_leak(leaks, energies.ravel()[picked])))
 
 
 def _by_brightness(groups: Floats, whiteness: float) -> tuple[Floats, Floats]:
@@ -112,10 +113,11 @@ def _by_brightness(groups: Floats, whiteness: float) -> tuple[Floats, Floats]:
         unit, energies, gains = _energies(groups[chosen])
         # No line is drawn to zero leak here: a detector's noise is seldom quite white,
         # and the line would take some of it for detail.
-        cleanest = _cleanest(energies, gains)[1].mean()
+        picked = _cleanest(energies, gains)[1]
+        cleanest = energies.ravel()[picked].mean()
         finer_half = energies[:, : GROUP // 2].mean()
         if cleanest > whiteness * finer_half:
-            level = (means[chosen] / len(chosen)).sum()
+            level = (means[chosen][picked // energies.shape[1]] / len(picked)).sum()
             found.append((level, unit * np.sqrt(cleanest)))
     # A few levels of a drawing or a fine texture pass by chance.
     levels, deviations = np.reshape(
@@ -218,12 +220,12 @@ def _fine_to_coarse_basis(points: Floats) -> tuple[Floats, Floats]:
     return gains, contrasts @ vectors
 
 
-def _cleanest(energies: Floats, gains: Floats) -> tuple[Floats, Floats]:
-    """Return the expected leak and the energy of the cleanest, in order of leak."""
+def _cleanest(energies: Floats, gains: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """Return the expected leak and the flat index of the cleanest, in order of leak."""
     leaks = gains * (energies.sum(axis=1, keepdims=True) - energies)
     count = max(int(CLEAN_SHARE * leaks.size), min(MIN_COEFFICIENTS, leaks.size // 2))
     chosen = np.argsort(leaks, axis=None, kind="stable")[:count]
-    return leaks.ravel()[chosen], energies.ravel()[chosen]
+    return leaks.ravel()[chosen], chosen
 
 
 def _at_no_leak(leaks: Floats, energies: Floats) -> float:

@@ -15,7 +15,7 @@ LEVEL_SIDE = 7
 MAX_POOLS, MIN_POOL = 16, 256
 # A pool holds counts if it is this skewed, as Poisson's distribution is up to a mean of
 # four, and if its pixels' correlation with their neighbours is under this.
-MIN_SKEW, MAX_CORRELATION = 0.5, 0.3
+MIN_SKEW, MAX_CORRELATION = 0.5, 0.2
 # Plain rounding may move the mean by this share.
 MAX_SHIFT = 0.003
 # Levels closer than this, on the solver's scale, differ only by rounding.
@@ -72,13 +72,17 @@ def _edges(ordered: Floats, count: int) -> list[float]:
 
 def _are_counts(values: Floats, neighbours: Floats) -> bool:
     offsets = values - values.mean(dtype=float)
-    if np.mean(offsets**2 * offsets) < MIN_SKEW * np.mean(offsets**2) ** 1.5:
-        return False
-    # Only the side of the median counts, or a few spots would hide their ring.
-    middle = np.median(values)
-    sides = np.sign(values - middle) - np.sign(values - middle).mean()
+    variance = np.mean(offsets**2)
+    # A few spots would hide the ring that they lie on, so sides are compared as well.
+    sides = np.sign(values - np.median(values))
     beside = np.sign(neighbours - np.median(neighbours) - _SAME_LEVEL)
-    return bool(np.mean(sides * beside) < MAX_CORRELATION * sides.std())
+    return bool(
+        np.mean(offsets**2 * offsets) > MIN_SKEW * variance**1.5
+        # Beside an edge, the neighbours are brighter than any noise could make them.
+        and (neighbours.mean() - values.mean()) ** 2 < variance
+        and np.mean(offsets * neighbours) < MAX_CORRELATION * variance
+        and np.mean((sides - sides.mean()) * beside) < MAX_CORRELATION * sides.std()
+    )
 
 
 def dither(denoised: Floats, dtype: np.dtype[Any], box: Box) -> Floats:

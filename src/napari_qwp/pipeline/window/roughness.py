@@ -30,6 +30,8 @@ LEVELS, LEVEL_SIDE = 16, 5
 # Under this slope, on the solver's scale, a place is clipped or blank. What lies in a
 # square of this side around it may be the edge of a drawing.
 BLANK, BLANK_SIDE = 1e-3, 5
+# With less of it left than this, the plane is a clean drawing.
+MIN_LIVE_SHARE = 0.1
 
 
 class Octave(NamedTuple):
@@ -49,7 +51,7 @@ def measure_grain(
     slopes = np.sqrt(ndimage.uniform_filter(steps[0] ** 2 + steps[1] ** 2, 3).clip(0))
     blank = slopes < BLANK
     live = ~missing & ~ndimage.maximum_filter(blank, BLANK_SIDE)
-    if not live.any():
+    if live.sum() <= MIN_LIVE_SHARE * (~missing).sum():
         return []
     deviation = _by_brightness(plane, slopes, live, missing)
     deviation = deviation * _by_place(slopes / deviation, live)

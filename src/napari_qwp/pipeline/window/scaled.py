@@ -77,7 +77,11 @@ class Scaled:
         return np.where(exact, piece.values, estimate)
 
     def _darkest_near(self, radius: int) -> Floats:
-        """Return the least known value nearby; a fill overshoots it beside a peak."""
-        plane = np.where(self.anchored, self.plane, np.inf)
-        darkest = ndimage.minimum_filter(plane, 2 * (radius + MARGIN) + 1)
+        """Return the darkest known place nearby; by a peak, a fill dips under it."""
+        # Means of a few pixels, or the limit would be the deepest dip of the noise.
+        shares = ndimage.uniform_filter(self.anchored.astype(np.float32), 3)
+        means = ndimage.uniform_filter(self.plane, 3) / shares.clip(0.1)
+        darkest = ndimage.minimum_filter(
+            np.where(self.anchored, means, np.inf), 2 * (radius + MARGIN) + 1
+        )
         return np.where(darkest < np.inf, darkest, -np.inf)
