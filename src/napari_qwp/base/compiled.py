@@ -1,13 +1,14 @@
 """How loops are compiled: without the GIL, and cached on disk where that can be."""
 
-import inspect
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,15 +16,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
+_Cache: Any = caching.FunctionCache
+
+
+class _ForgivingCache(_Cache):  # type: ignore[misc]
+    """numba's cache, where a damaged file or a full disk costs only the time."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # Unpickling meets bad bytes with errors of every type.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
+def _refuse(*_: object, **__: object) -> None:
+    raise RuntimeError(
+        "napari-qwp needs numba's compiler, which NUMBA_DISABLE_JIT has switched off"
+    )
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # numba watches only the kernel's own file, not those of its subroutines.
-    folders = Path(inspect.getfile(function)).parent, Path(__file__).parent
-    function.__qualname__ += "".join(map(_checksum, folders))
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found no folder that it may write to
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    function.__qualname__ += _checksum()
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _refuse)
+    compiled = numba.njit(**_OPTIONS)(function)
+    # It raises this if it finds no folder that it may write to.
+    with suppress(RuntimeError):
+        compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
@@ -33,8 +61,9 @@ def subroutine(function: Function) -> Function:
 
 
 @cache
-def _checksum(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+def _checksum() -> str:
+    package = Path(__file__).parents[1]
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
     compiled = (
         text for text in sources if b"@subroutine" in text or b"@intrinsic" in text
     )
