@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from PIL import Image
+from skimage import draw
 
 
 def parser_with_data(description):
@@ -38,10 +39,9 @@ def peer_cases(data):
 
 def discs(shape, radius, count, rng):
     """Return a mask of discs at random places."""
-    rows, columns = np.ogrid[: shape[0], : shape[1]]
     mask = np.zeros(shape, bool)
-    for row, column in rng.integers(shape, size=(count, 2)):
-        mask |= (rows - row) ** 2 + (columns - column) ** 2 <= radius**2
+    for centre in rng.integers(shape, size=(count, 2)):
+        mask[draw.disk(centre, radius + 0.001, shape=shape)] = True
     return mask
 
 

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 import psutil
 from common import (
+    discs,
     erase,
     hole_psnr,
     parser_with_data,
@@ -19,11 +20,14 @@ from common import (
     psnr,
     read_png,
 )
+from scipy import ndimage
+from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
-from napari_qwp import Cancelled, inpaint
+from napari_qwp import Cancelled, find_defects, inpaint
 from napari_qwp.pipeline.api import warm_up
 from napari_qwp.pipeline.regions import plan
+from napari_qwp.settings import Settings
 
 
 def telea(image, missing):
@@ -105,6 +109,66 @@ def stroke(picture, _):
     against_peers("One stroke in 4096²", clean, missing, score, {})
 
 
+def everyday_cases(picture):
+    """Yield a title, a clean image with its channels or slices last, and its mask."""
+    rng, plane = np.random.default_rng(0), mosaic(picture, 2048)
+    stack = np.stack([plane[5 * k :, 7 * k :][:1024, :1024] for k in range(20)], -1)
+    photo = np.pad(data.coffee(), [(0, 2600), (0, 3400), (0, 0)], "symmetric")
+    columns = np.zeros(plane.shape, bool)
+    columns[:, [333, 1100, 1717]] = True
+    yield "0.1% single pixels in 2048²", plane, rng.random(plane.shape) < 0.001
+    yield "Three dead columns in 2048²", plane, columns
+    yield "0.05% single pixels, 20 × 1024²", stack, rng.random((1024, 1024)) < 0.0005
+    yield "200 specks of radius 5 in 2048²", plane, discs(plane.shape, 5, 200, rng)
+    yield "10 specks of radius 8, 20 × 1024²", stack, discs((1024, 1024), 8, 10, rng)
+    yield "300 specks of radius 6, 12 MP RGB", photo, discs((3000, 4000), 6, 300, rng)
+
+
+def everyday(picture, _):
+    """Time many small defects in large images, and the finders."""
+    print_header(
+        "Everyday damage",
+        "Biharmonic, s",
+        *(f"{quality}: of its time" for quality in ("balanced", "fast")),
+        *(f"{name}: PSNR" for name in ("Biharmonic", "balanced", "fast")),
+        "M2 everywhere: PSNR, balanced and fast",
+    )
+    for title, clean, missing in everyday_cases(picture):
+        axis = -1 if clean.ndim == 3 else None
+        damaged = erase(clean, missing if axis is None else missing[..., None])
+        is_stack = clean.shape[-1] == 20
+        own = np.moveaxis(damaged, -1, 0).copy() if is_stack else damaged
+        fill = partial(inpaint, own, missing, channel_axis=None if is_stack else axis)
+        calls = {
+            quality: partial(fill, quality=quality) for quality in ("balanced", "fast")
+        }
+        peer = partial(inpaint_biharmonic, damaged, missing, channel_axis=axis)
+        (seconds, smooth), *timed = race({"biharmonic": peer, **calls}, 5).values()
+        with mock.patch.object(Settings, "predicts_small_holes", False):
+            results = [result for _, result in timed] + [
+                call() for call in calls.values()
+            ]
+        results = [np.moveaxis(r, 0, -1) if is_stack else r for r in results]
+        results.insert(0, smooth * np.iinfo(clean.dtype).max)
+        scores = [f"{hole_psnr(result, clean, missing):.2f}" for result in results]
+        ratios = [f"{time / seconds:.2f}" for time, _ in timed]
+        print_row(title, f"{seconds:.2f}", *ratios, *scores[:3], ", ".join(scores[3:]))
+    noisy = (
+        np.random.default_rng(0).poisson(mosaic(picture, 2048) / 16).astype(np.uint16)
+    )
+    timed = race(
+        {
+            "median": partial(ndimage.median_filter, noisy, 3),
+            "finders": partial(find_defects, noisy, hot=True, dead=True, lines=True),
+        },
+        5,
+    )
+    print(
+        f"\nHot, dead and line finders on 2048²: {timed['finders'][0]:.2f} s, "
+        f"{timed['finders'][0] / timed['median'][0]:.2f} of a 3×3 median filter's time"
+    )
+
+
 def scaling(picture, missing):
     """Time more workers, more pixels and more slices."""
     small, large = mosaic(picture, 512), mosaic(picture, 1620)
@@ -184,7 +248,10 @@ def cancel(picture, _):
 def main():
     """Run the cases that are asked for."""
     # Memory comes first, before the others have left anything in the heap.
-    cases = {case.__name__: case for case in (memory, barbara, stroke, scaling, cancel)}
+    cases = {
+        case.__name__: case
+        for case in (memory, barbara, stroke, everyday, scaling, cancel)
+    }
     parser = parser_with_data(__doc__)
     parser.add_argument("--cases", nargs="+", choices=cases, default=list(cases))
     arguments = parser.parse_args()

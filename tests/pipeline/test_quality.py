@@ -67,7 +67,7 @@ def test_noise_is_removed(photo, rms, method, sigma, share):
 
 def test_wider_holes_get_deeper_levels(photo, discs, recipes):
     for radius in 1, 4, 12:
-        inpaint(photo, discs(photo.shape, radius, 1))
+        inpaint(photo, discs(photo.shape, radius, 1), method="m1")
     assert [recipe.packets.depth for recipe in recipes] == [4, 5, 6]
 
 

@@ -30,7 +30,7 @@ def solved_shapes(monkeypatch):
 def test_only_the_surroundings_of_holes_are_solved(solved_shapes):
     image = np.tile(data.camera(), (3, 3, 3))
     mask = np.zeros(image.shape, bool)
-    mask[1, 506:518, 480:550] = mask[1, 1400, 100] = True
+    mask[1, 506:518, 480:550] = mask[1, 1400:1404, 100:130] = True
     inpaint(image, mask)
     assert len(solved_shapes) == 2
     assert np.max(solved_shapes) <= 256

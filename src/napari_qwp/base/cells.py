@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.base.boxes import Box
+from napari_qwp.base.boxes import Box, overlap
 from napari_qwp.base.types import Mask
 
 CELL = 16
@@ -15,6 +15,15 @@ CELL = 16
 def cells_under(box: Box) -> Box:
     """Return the cells that a box of pixels touches."""
     return tuple(slice(s.start // CELL, math.ceil(s.stop / CELL)) for s in box)
+
+
+def pixels_under(cells: Box, extent: Box) -> Box:
+    """Return the pixels of some cells, which count from the corner of an extent."""
+    pixels = tuple(
+        slice(side.start + CELL * run.start, side.start + CELL * run.stop)
+        for run, side in zip(cells, extent, strict=True)
+    )
+    return overlap(pixels, extent)
 
 
 def cells_with(pixels: Mask, side: int = CELL) -> Mask:

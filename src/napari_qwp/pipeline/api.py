@@ -151,5 +151,7 @@ def inpaint(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the disk, so that no run has to."""
-    ramp = np.add.outer(np.arange(16.0), np.arange(16.0))
-    inpaint(ramp, np.eye(16), workers=1)
+    ramp = np.add.outer(np.arange(48.0), np.arange(48.0))
+    speck = np.pad(np.ones((4, 4)), 22)
+    inpaint(ramp, speck, levels=(2, 3, 4), workers=1)
+    inpaint(ramp, speck, workers=1)

@@ -13,7 +13,7 @@ from scipy import ndimage
 from napari_qwp.base.axes import Axes
 from napari_qwp.base.boxes import Box, box_shape, overlap, whole, within
 from napari_qwp.base.cancel import Cancel
-from napari_qwp.base.cells import CELL
+from napari_qwp.base.cells import CELL, cells_under
 from napari_qwp.base.progress import Meter, Progress
 from napari_qwp.base.threads import Team
 from napari_qwp.base.types import Floats
@@ -22,12 +22,16 @@ from napari_qwp.pipeline.planes.intensity import to_dtype
 from napari_qwp.pipeline.planes.scene import Member, is_noisy, plane_noise
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.pipeline.regions.plan import Region, plan_regions
+from napari_qwp.pipeline.regions.small_holes import HoleSorter, SmallHoles
 from napari_qwp.pipeline.stack.groups import farther_slices, slice_groups
 from napari_qwp.pipeline.texture.step import Texture
+from napari_qwp.pipeline.texture.wide import MIN_RADIUS
+from napari_qwp.pipeline.window.prediction import fill_small_holes
 from napari_qwp.pipeline.window.steps import Patch, fill_region
 from napari_qwp.settings import Settings
 
-_Filled = tuple[Region, list[tuple[Member, Patch]]]
+# Work for any thread. What it returns is called in order, on the caller's.
+_Task = Callable[[], Callable[[], None]]
 
 
 @dataclass(frozen=True)
@@ -82,18 +86,16 @@ class _Run:
         self._masks = axes.arrange(np.broadcast_to(mask, image.shape))
         self._targets = axes.arrange(self._result)
         self._meter = Meter(math.prod(self._targets.shape[:-3]), progress)
+        self._sorter = HoleSorter(MIN_RADIUS if settings.texture else None)
 
     def result(self) -> NDArray[Any]:
         if self._result.size:
-            for region, patches in self._team.results(self._tasks()):
-                weights = region.weights()
-                for member, patch in patches:
-                    self._team.check()
-                    self._write(member, region.box, weights, patch)
+            for finish in self._team.results(self._tasks()):
+                finish()
         self._meter.finish()
         return self._result
 
-    def _tasks(self) -> Iterator[Callable[[], _Filled]]:
+    def _tasks(self) -> Iterator[_Task]:
         *outer_shape, slices, channels = self._images.shape[:-2]
         first, stack = 0, self._axes.stack
         if stack is not None:
@@ -173,7 +175,7 @@ class _Run:
         farther: list[Member],
         slices: int,
         texture: Texture | None,
-    ) -> Iterator[Callable[[], _Filled]]:
+    ) -> Iterator[_Task]:
         filled = [member.source for member in scene if member.target is not None]
         if not filled:
             self._meter.part(slices)(1)
@@ -188,21 +190,42 @@ class _Run:
             reach = math.ceil(self._settings.grow / CELL)
             damaged = ndimage.maximum_filter(damaged, 2 * reach + 1)
         damaged |= is_noisy(scene)
+        work = float(slices)
+        if self._settings.predicts_small_holes and damaged.any():
+            share = work / np.count_nonzero(damaged)
+            for small in self._sorter.sort([m.source for m in scene], damaged):
+                self._team.check()
+                cells = damaged[cells_under(within(small.box, self._extent))]
+                done = share * np.count_nonzero(cells & ~small.rest)
+                cells &= small.rest
+                if small.holes and self._is_wanted(small.box):
+                    work -= done
+                    yield partial(self._predict, scene, small, self._meter.part(done))
         rows, columns = (self._chunk.shape[axis] for axis in self._axes.plane)
         regions = [
             region
             for region in plan_regions(
                 damaged, self._extent, (rows, columns), len(scene)
             )
-            if min(box_shape(overlap(region.box, self._wanted))) > 0
+            if self._is_wanted(region.box)
         ]
         areas = [math.prod(box_shape(region.box)) for region in regions]
         total = sum(areas)
         if not regions:
-            self._meter.part(slices)(1)
+            self._meter.part(work)(1)
         for region, area in zip(regions, areas, strict=True):
-            advance = self._meter.part(slices * area / total)
+            advance = self._meter.part(work * area / total)
             yield partial(self._fill, scene, farther, region, advance, texture)
+
+    def _is_wanted(self, box: Box) -> bool:
+        return min(box_shape(overlap(box, self._wanted))) > 0
+
+    def _predict(
+        self, scene: list[Member], small: SmallHoles, advance: Callable[[float], None]
+    ) -> Callable[[], None]:
+        # No region shares a cell with these holes, so they are written at once.
+        fill_small_holes(scene, small, self._wanted, self._settings, self._team.check)
+        return partial(advance, 1)
 
     def _fill(
         self,
@@ -211,7 +234,7 @@ class _Run:
         region: Region,
         advance: Callable[[float], None],
         texture: Texture | None,
-    ) -> _Filled:
+    ) -> Callable[[], None]:
         def report(share: float) -> None:
             self._team.check()
             advance(share)
@@ -220,7 +243,13 @@ class _Run:
             scene, farther, region, self._settings, self._team, report, texture
         )
         report(1)
-        return region, patches
+        return partial(self._write_all, region, patches)
+
+    def _write_all(self, region: Region, patches: list[tuple[Member, Patch]]) -> None:
+        weights = region.weights()
+        for member, patch in patches:
+            self._team.check()
+            self._write(member, region.box, weights, patch)
 
     def _write(self, member: Member, box: Box, weights: Floats, patch: Patch) -> None:
         assert member.target is not None

@@ -78,7 +78,12 @@ def estimate_error(
     if not trials:
         raise ValueError("too few pixels near the holes are known to test the fill on")
     settings = replace(
-        settings, stack_axis=0, channel_axis=1, grow=0, grain=False, texture=False
+        settings,
+        stack_axis=None if axes.stack is None else 0,
+        channel_axis=1,
+        grow=0,
+        grain=False,
+        texture=False,
     )
     meter = Meter(len(trials), progress)
     errors = [trial.error(settings, meter.part(1), cancel) for trial in trials]

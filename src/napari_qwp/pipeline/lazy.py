@@ -18,6 +18,7 @@ from napari_qwp.pipeline.planes.masks import lazy_mask
 from napari_qwp.pipeline.planes.source import Source
 from napari_qwp.pipeline.regions.frame import REACH
 from napari_qwp.pipeline.regions.plan import FADE, MAX_GROUP, TILE, tile_edges
+from napari_qwp.pipeline.regions.small_holes import MARGIN
 from napari_qwp.pipeline.stack.groups import GROUP, NEIGHBOURS
 from napari_qwp.pipeline.stack.groups import STACK_HALO as STACK_HALO
 from napari_qwp.settings import Settings
@@ -25,7 +26,7 @@ from napari_qwp.settings import Settings
 # A plane is cut only if a block of whole planes would be larger than this.
 BLOCK_BYTES = 128 * 2**20
 # With this margin a block sees all that a tile across its edge depends on.
-HALO = TILE // 2 + FADE + max(MAX_GROUP, REACH) + 3 * CELL
+HALO = TILE // 2 + FADE + max(MAX_GROUP, REACH) + 3 * CELL + MARGIN
 # Under this side the margin would outweigh the block.
 MIN_SIDE = 2 * TILE
 # Small planes are bundled up to this size, to keep the graph small.

@@ -76,18 +76,22 @@ def refine(
 
 
 def _predict(planes: Floats, noise: float, how: Pass, run: Spread) -> Floats:
-    """Return the sums of `_refine_rows` over all but the margin of the planes."""
-    tops = np.arange(_MARGIN - how.side // 2, planes.shape[2] - _MARGIN, how.step)
+    """Return the sums of `refit_patches` over all but the margin of the planes."""
+    first, stride = _MARGIN - how.side // 2, planes.shape[-1]
+    tops = np.arange(first, planes.shape[2] - _MARGIN, how.step)
     strips = np.array_split(tops, max(1, len(tops) * how.step // _STRIP))
-    elements = (how.neighbours + 5) * (planes.shape[1] * how.side**2 // WIDTH + 1)
     parts: dict[int, Floats] = {}
 
     def work(rows: NDArray[np.intp]) -> None:
-        shape = 3, rows[-1] - rows[0] + how.side, planes.shape[-1]
+        shape = 3, rows[-1] - rows[0] + how.side, stride
         part = parts[rows[0]] = np.zeros(shape, np.float32)
-        scratch = allocate((elements,), np.float32)
-        _refine_rows(
-            planes, rows, how.side, how.step, how.neighbours, noise**2, part, scratch
+        # Every other row is moved by half a step, which covers the plane more evenly.
+        shifts = rows[:, None] // how.step % 2 * (how.step // 2)
+        lefts = np.arange(first, stride - _MARGIN, how.step) + shifts
+        places = (rows[:, None] * stride + lefts)[lefts < stride - _MARGIN]
+        scratch = patch_scratch(how, planes.shape[1])
+        refit_patches(
+            planes, places, how.side, how.neighbours, noise**2, part, rows[0], scratch
         )
 
     run(work, strips)
@@ -96,6 +100,12 @@ def _predict(planes: Floats, noise: float, how: Pass, run: Spread) -> Floats:
     for top, part in sorted(parts.items()):
         sums[:, top : top + part.shape[1]] += part
     return sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+
+
+def patch_scratch(how: Pass, planes: int) -> Floats:
+    """Return the scratch space of `refit_patches`."""
+    elements = (how.neighbours + 5) * (planes * how.side**2 // WIDTH + 1)
+    return allocate((elements,), np.float32)
 
 
 def _fit(residual: Floats, known: Mask, noise: float) -> Floats:
@@ -169,49 +179,48 @@ def _cutoff(distances: Floats, count: int) -> float:
 
 
 @kernel
-def _refine_rows(
+def refit_patches(
     planes: Floats,
-    tops: NDArray[np.intp],
+    places: NDArray[np.intp],
     side: int,
-    step: int,
     neighbours: int,
     variance: float,
     sums: Floats,
+    origin: int,
     scratch: Floats,
 ) -> None:
-    """Add to `sums` the weighted predictions, their weights, and their known shares."""
+    """Add to `sums` the weighted predictions, their weights, and their known shares.
+
+    `planes` holds the guides, the data and the known marks. `places` are the flat
+    indices of the patches' corners, and `sums` starts at row `origin`.
+    """
     guides, data, marks = planes[0], planes[1], planes[2]
     stride, size = guides.shape[2], len(guides) * side * side
     distances = np.empty(SEARCH * SEARCH, np.float32)
     weights = np.empty(neighbours, np.float32)
     patch = address(scratch)
     known, alike = slide(patch, size), slide(patch, 2 * size)
-    for top in tops:
-        # Every other row is moved by half a step, which covers the plane more evenly.
-        first = _MARGIN - side // 2 + top // step % 2 * (step // 2)
-        for left in range(first, stride - _MARGIN, step):
-            place = top * stride + left
-            _copy_patch(data, place, side, patch)
-            _copy_patch(marks, place, side, known)
-            support = _mean(known, size)
-            if support < MIN_SUPPORT or (
-                _mean(known, side * side) == 1 and not variance
-            ):
-                continue
-            _measure(slide(address(guides), place), stride, side, distances)
-            cutoff, count = _cutoff(distances, neighbours), 0
-            for index in range(len(distances)):
-                if distances[index] < cutoff:
-                    down, across = index // SEARCH, index % SEARCH
-                    other = (down - SEARCH // 2) * stride + across - SEARCH // 2
-                    _copy_patch(guides, place + other, side, slide(alike, count * size))
-                    # Falling to zero, so that rounding cannot tip the choice.
-                    weights[count] = 1 - distances[index] / cutoff
-                    count += 1
-            if count < 2:
-                continue
-            spread = fit_patch(patch, known, alike, weights[:count], size, variance)
-            _add_patch(patch, side, support, spread, sums[:, top - tops[0] :, left:])
+    for place in places:
+        _copy_patch(data, place, side, patch)
+        _copy_patch(marks, place, side, known)
+        support = _mean(known, size)
+        if support < MIN_SUPPORT or (_mean(known, side * side) == 1 and not variance):
+            continue
+        _measure(slide(address(guides), place), stride, side, distances)
+        cutoff, count = _cutoff(distances, neighbours), 0
+        for index in range(len(distances)):
+            if distances[index] < cutoff:
+                down, across = index // SEARCH, index % SEARCH
+                other = (down - SEARCH // 2) * stride + across - SEARCH // 2
+                _copy_patch(guides, place + other, side, slide(alike, count * size))
+                # Falling to zero, so that rounding cannot tip the choice.
+                weights[count] = 1 - distances[index] / cutoff
+                count += 1
+        if count < 2:
+            continue
+        spread = fit_patch(patch, known, alike, weights[:count], size, variance)
+        under = sums[:, place // stride - origin :, place % stride :]
+        _add_patch(patch, side, support, spread, under)
 
 
 @subroutine

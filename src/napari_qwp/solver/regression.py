@@ -25,7 +25,8 @@ MAX_STEPS, TOLERANCE = 16, 0.01
 
 
 @subroutine
-def _dot(first: Address, second: Address, length: int) -> float:
+def dot(first: Address, second: Address, length: int) -> float:
+    """Return the inner product of two runs of so many elements."""
     products = load(first, 0) * load(second, 0)
     for index in range(1, length):
         products += load(first, index) * load(second, index)
@@ -48,7 +49,7 @@ def _covariance_times(
     loads: Address,
 ) -> None:
     for k in range(len(weights)):
-        loads[k] = weights[k] * _dot(advance(alike, k * length), vector, length)
+        loads[k] = weights[k] * dot(advance(alike, k * length), vector, length)
     _combine(alike, loads, len(weights), length, out)
 
 
@@ -96,16 +97,16 @@ def fit_patch(
     for k in range(count):
         one = advance(alike, k * length)
         _add(one, patch, np.float32(-1), length)
-        scatter += weights[k] * _dot(one, one, length)
+        scatter += weights[k] * dot(one, one, length)
     ridge = np.float32(MIN_RIDGE + max(variance, RIDGE_SHARE * float(scatter) / size))
     # Conjugate gradients on the known pixels; the same steps extend to the others.
-    norm = _dot(residual, residual, length)
+    norm = dot(residual, residual, length)
     enough = np.float32(TOLERANCE**2) * norm
     for _ in range(MAX_STEPS):
         if norm <= enough:
             break
         _covariance_times(direction, alike, weights, length, image, loads)
-        curvature = _dot(direction, image, length) + ridge * _dot(
+        curvature = dot(direction, image, length) + ridge * dot(
             direction, direction, length
         )
         rate = norm / curvature
@@ -115,7 +116,7 @@ def fit_patch(
                 load(image, index) * load(known, index) + load(direction, index) * ridge
             )
             store(residual, index, load(residual, index) - change * rate)
-        last, norm = norm, _dot(residual, residual, length)
+        last, norm = norm, dot(residual, residual, length)
         for index in range(length):
             turned = load(direction, index) * (norm / last) + load(residual, index)
             store(direction, index, turned)

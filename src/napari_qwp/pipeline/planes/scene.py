@@ -7,8 +7,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape, overlap
-from napari_qwp.base.types import Mask
+from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.planes.guide import Guide
+from napari_qwp.pipeline.planes.intensity import to_dtype
 from napari_qwp.pipeline.planes.noise import Noise, measure_noise
 from napari_qwp.pipeline.planes.photons import Photons
 from napari_qwp.pipeline.planes.source import Source
@@ -42,6 +43,15 @@ class Piece:
     def cut(self, box: Box) -> "Piece":
         """Return a part of the piece."""
         return replace(self, values=self.values[box], missing=self.missing[box])
+
+    def in_dtype(self, estimate: Floats) -> NDArray[Any]:
+        """Round and clip an estimate to the piece's dtype."""
+        new = to_dtype(estimate, self.values.dtype)
+        if new.dtype.kind in "iu" and new.itemsize == 8:
+            # A float cannot hold every 64-bit integer, and a constant must stay exact.
+            for value in self.values[~self.missing][:1]:
+                new[estimate == float(value)] = value
+        return new
 
 
 def plane_noise(source: Source, settings: Settings, check: Callable[[], None]) -> Noise:

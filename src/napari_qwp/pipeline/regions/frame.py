@@ -19,7 +19,7 @@ MIRROR = 8
 
 @dataclass(frozen=True)
 class Frame:
-    """A box whose sides suit the transform, and the part of it that holds data."""
+    """A box to work in, and the part of it that holds data."""
 
     outer: Box
     inner: Box
@@ -28,17 +28,24 @@ class Frame:
     def around(
         cls, box: Box, available: Box, context: int, mirror: int, depth: int
     ) -> "Frame":
-        """Fit a frame around a box, mirroring what is not available."""
+        """Fit a frame that suits the transform, mirroring what is not available."""
         least = overlap(widen(box, context), widen(available, mirror))
         sides = []
         for side, length in zip(least, box_shape(least), strict=True):
             working = working_length(length, depth)
             start = side.start - (working - length) // 2
             sides.append(slice(start, start + working))
-        return cls(tuple(sides), overlap(tuple(sides), available))
+        return cls.over(tuple(sides), available)
+
+    @classmethod
+    def over(cls, outer: Box, available: Box) -> "Frame":
+        """Return the frame of exactly this box."""
+        return cls(outer, overlap(outer, available))
 
     def pad(self, inner: NDArray[Any]) -> NDArray[Any]:
         """Mirror planes that cover the inner box out to the whole frame."""
+        if self.inner == self.outer:
+            return inner
         widths = [
             (a.start - b.start, b.stop - a.stop)
             for a, b in zip(self.inner, self.outer, strict=True)

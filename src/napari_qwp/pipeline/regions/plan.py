@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_qwp.base.boxes import Box, box_shape, overlap, widen, within
-from napari_qwp.base.cells import CELL, cells_under
+from napari_qwp.base.cells import CELL, cells_under, pixels_under
 from napari_qwp.base.types import Floats, Mask
 
 # Larger tiles waste less on their margins, but fall out of the cache.
@@ -70,7 +70,7 @@ def plan_regions(
         if max(box_shape(cells)) * CELL <= MAX_GROUP:
             own = groups[cells] == label
             sprawling[cells] &= ~own
-            yield Region(_pixels(cells, extent), own)
+            yield Region(pixels_under(cells, extent), own)
     if not sprawling.any():
         return
     sides = ([slice(*ends) for ends in pairwise(tile_edges(n, planes))] for n in shape)
@@ -82,12 +82,4 @@ def plan_regions(
         for used in ndimage.find_objects(sprawling[down, across].astype(np.uint8)):
             corner = (slice(-down.start, None), slice(-across.start, None))
             cells = within(used, corner)
-            yield Region(_pixels(cells, extent), sprawling[cells], (rows, columns))
-
-
-def _pixels(cells: Box, extent: Box) -> Box:
-    pixels = tuple(
-        slice(side.start + CELL * run.start, side.start + CELL * run.stop)
-        for run, side in zip(cells, extent, strict=True)
-    )
-    return overlap(pixels, extent)
+            yield Region(pixels_under(cells, extent), sprawling[cells], (rows, columns))

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from napari_qwp.base.boxes import Box, box_shape, overlap, widen, within
 from napari_qwp.base.threads import Team
 from napari_qwp.base.types import Floats, Mask
-from napari_qwp.pipeline.planes.intensity import to_dtype
 from napari_qwp.pipeline.planes.scene import Member, Piece
 from napari_qwp.pipeline.regions.frame import CONTEXT, MIRROR, REACH, Frame
 from napari_qwp.pipeline.regions.plan import Region
@@ -116,9 +115,4 @@ def _frame(box: Box, survey: Box, settings: Settings, damage: Damage) -> Frame:
 
 
 def _patch(piece: Piece, estimate: Floats, box: Box) -> Patch:
-    new = to_dtype(estimate[box], piece.values.dtype)
-    if new.dtype.kind in "iu" and new.itemsize == 8:
-        # A float cannot hold every 64-bit integer, and a constant must stay exact.
-        for value in piece.values[~piece.missing][:1]:
-            new[estimate[box] == float(value)] = value
-    return new, piece.missing[box] | (piece.member.sigma > 0)
+    return piece.in_dtype(estimate[box]), piece.missing[box] | (piece.member.sigma > 0)

@@ -1,0 +1,211 @@
+"""Filling a small hole with the values that a local linear predictor expects.
+
+Around each hole, a filter is fitted that predicts a pixel from those before it. The
+hole gets the values with the least prediction error. This is Janssen's interpolation
+of lost sound samples, in two dimensions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_qwp.base.compiled import kernel, subroutine
+from napari_qwp.base.types import Floats, Mask
+from napari_qwp.solver.regression import dot
+from napari_qwp.transform.lanes import WIDTH, address, load, slide, store
+
+# As a share of the mean squared difference. More blurs edges; less fits the noise.
+RIDGE = 5e-4
+# The weights of the fit fall to this at the edge of its window.
+EDGE_WEIGHT = 0.08
+# A window with a smaller range is flat, and cannot be scaled.
+FLAT = 1e-300
+# A first guess looks this far for known pixels.
+SIGHT = 24
+
+
+class Model(NamedTuple):
+    """How far the filter reaches, and how far around a hole it is fitted."""
+
+    reach: int
+    span: int
+
+
+@kernel
+def guess(plane: Floats, missing: Mask, places: NDArray[np.intp], last: float) -> None:
+    """Set missing pixels to a mean of the nearest known ones in their row and column.
+
+    `places` are their flat indices, and `last` is a value for those that see none.
+    """
+    height, width = plane.shape
+    for place in places:
+        top, left, total = place // width, place % width, 0.0
+        for side in range(4):
+            down, across = (side == 0) - (side == 1), (side == 2) - (side == 3)
+            for distance in range(1, SIGHT):
+                k, n = top + distance * down, left + distance * across
+                if not (0 <= k < height and 0 <= n < width):
+                    break
+                if not missing[k, n]:
+                    share = 1 / (1 + distance * total)
+                    last = last + share * (plane[k, n] - last) if total else plane[k, n]
+                    total += 1 / distance
+                    break
+        plane[top, left] = last
+
+
+@subroutine
+def _solve(matrix: Floats, values: Floats, size: int, band: int) -> None:
+    """Solve a positive definite system in place, given its upper band."""
+    for i in range(size):
+        row, width = matrix[i], min(band, size - i)
+        row[0] = 1 / row[0]
+        for j in range(1, width):
+            factor, lower, upper = row[j] * row[0], matrix[i + j], row[j:]
+            values[i + j] -= factor * values[i]
+            for k in range(width - j):
+                lower[k] -= factor * upper[k]
+    for i in range(size - 1, -1, -1):
+        for j in range(1, min(band, size - i)):
+            values[i] -= matrix[i, j] * values[i + j]
+        values[i] *= matrix[i, 0]
+
+
+@subroutine
+def _fit(
+    window: Floats,
+    roots: Floats,
+    stride: int,
+    size: int,
+    reach: int,
+    scratch: Floats,
+    taps: Floats,
+) -> None:
+    """Set the taps of the error filter: those before the pixel, which add up to -1.
+
+    The window and the roots of its weights are flat, with `size` places to fit on.
+    """
+    side, count, length = 2 * reach + 1, len(taps) - 1, -(-size // WIDTH)
+    first = reach * stride + reach
+    here, weights = slide(address(window), first), slide(address(roots), first)
+    for i in range(count):
+        there = slide(address(window), i // side * stride + i % side)
+        for k in range(length):
+            step = (load(there, k) - load(here, k)) * load(weights, k)
+            store(address(scratch), i * length + k, step)
+    gram, trace = np.empty((count, count)), 1e-30
+    for i in range(count):
+        own = slide(address(scratch), i * length * WIDTH)
+        for j in range(count - i):
+            gram[i, j] = dot(own, slide(own, j * length * WIDTH), length)
+        trace += gram[i, 0]
+    for i in range(count):
+        gram[i, 0] += RIDGE * trace / count
+        taps[i] = 1
+    _solve(gram, taps, count, count)
+    total = 0.0
+    for i in range(count):
+        total += taps[i]
+    for i in range(count):
+        taps[i] /= -total
+    taps[count] = 1
+
+
+@subroutine
+def _correct(
+    window: Floats,
+    stride: int,
+    holes: NDArray[np.intp],
+    reach: int,
+    taps: Floats,
+    changes: Floats,
+) -> None:
+    """Find the changes to these places of a window that leave the least error."""
+    side, size = 2 * reach + 1, len(holes)
+    # The filter's correlation with itself, by the distance between two flat places.
+    coupling = np.zeros(reach * stride + side)
+    for i in range(len(taps)):
+        place = i // side * stride + i % side
+        row = column = 0
+        for j in range(i + 1):
+            coupling[place - row - column] += taps[i] * taps[j]
+            row, column = (row + stride, 0) if column + 1 == side else (row, column + 1)
+    band = last = 1
+    for i in range(size):
+        while last < size and holes[last] - holes[i] < len(coupling):
+            last += 1
+        band = max(band, last - i)
+    matrix = np.zeros((size, band))
+    for i in range(size):
+        place = holes[i]
+        force = coupling[0] * window[place]
+        for row in range(reach + 1):
+            for lag in range(max(row * stride - 2 * reach, 1), row * stride + side):
+                force += coupling[lag] * (window[place - lag] + window[place + lag])
+        changes[i] = -force
+        for j in range(min(band, size - i)):
+            if holes[i + j] - place < len(coupling):
+                matrix[i, j] = coupling[holes[i + j] - place]
+    _solve(matrix, changes, size, band)
+
+
+@kernel
+def predict(
+    plane: Floats, missing: Mask, boxes: NDArray[np.intp], model: Model
+) -> None:
+    """Improve a first guess of the missing pixels in each box, in place.
+
+    A box is (top, bottom, left, right), with `reach + span` pixels of plane around it.
+    """
+    reach, span = model
+    margin, longest = reach + span, 0
+    for box in boxes:
+        longest = max(longest, box[1] - box[0], box[3] - box[2])
+    most = (longest + 2 * margin) ** 2 + WIDTH
+    window, roots = np.zeros(most, np.float32), np.zeros(most, np.float32)
+    taps = np.empty(2 * reach * (reach + 1) + 1)
+    scratch = np.empty(most * len(taps), np.float32)
+    holes, changes, fade = np.empty(most, np.intp), np.empty(most), np.zeros(margin + 1)
+    for distance in range(span + 1):
+        fade[distance] = math.exp(math.log(EDGE_WEIGHT) / 2 * (distance / span) ** 2)
+    for box in boxes:
+        top, left = box[0] - margin, box[2] - margin
+        rows, stride = box[1] + margin - top, box[3] + margin - left
+        level = lowest = highest = plane[box[0], box[2]]
+        for k in range(rows):
+            values = plane[top + k, left:]
+            for n in range(stride):
+                lowest, highest = min(lowest, values[n]), max(highest, values[n])
+        if highest - lowest < FLAT:
+            continue
+        gain, count = 1 / (highest - lowest), 0
+        for k in range(rows):
+            values, marks = plane[top + k, left:], missing[top + k, left:]
+            down = max(margin - k, k + 1 + margin - rows, 0)
+            for n in range(stride):
+                across, place = (
+                    max(margin - n, n + 1 + margin - stride, 0),
+                    k * stride + n,
+                )
+                window[place] = (values[n] - level) * gain
+                roots[place] = 0 if marks[n] else fade[down] * fade[across]
+                # Missing pixels nearby are solved too, or their guesses would mislead.
+                if marks[n] and max(down, across) <= span - reach:
+                    holes[count] = place
+                    count += 1
+        _fit(
+            window,
+            roots,
+            stride,
+            (rows - 2 * reach) * stride - 2 * reach,
+            reach,
+            scratch,
+            taps,
+        )
+        _correct(window, stride, holes[:count], reach, taps, changes)
+        for i in range(count):
+            k, n = top + holes[i] // stride, left + holes[i] % stride
+            if box[0] <= k < box[1] and box[2] <= n < box[3]:
+                plane[k, n] = min(max(plane[k, n] + changes[i] / gain, lowest), highest)
