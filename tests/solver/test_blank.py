@@ -51,7 +51,10 @@ def test_a_peak_whose_contour_is_the_rim_is_not_levelled(monkeypatch):
     dots[10::20, 10::20] = 1
     lattice = ndimage.gaussian_filter(dots, 4, mode="wrap")
     hole = np.hypot(*(np.indices(dots.shape) - 50)) < 8
-    peak = inpaint(lattice, hole)[50, 50]
+    assert inpaint(lattice, hole)[50, 50] > 3 * lattice[50, 58]
+    peak = inpaint(lattice, hole, levels=range(2, 7))[50, 50]
     monkeypatch.setattr(restore, "keep_blank", lambda plane, *_: plane)
-    assert peak == pytest.approx(inpaint(lattice, hole)[50, 50], rel=0.01)
+    assert peak == pytest.approx(
+        inpaint(lattice, hole, levels=range(2, 7))[50, 50], rel=0.01
+    )
     assert peak > 3 * lattice[50, 58]

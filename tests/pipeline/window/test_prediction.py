@@ -181,3 +181,12 @@ def test_grain_roughens_a_predicted_speck():
     noisy, mask = np.random.default_rng(0).normal(500, 10, (160, 192)), damage("specks")
     assert inpaint(noisy, mask)[mask].std() < 5
     assert inpaint(noisy, mask, grain=True)[mask].std() == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 60), (9, 9)])
+def test_a_small_hole_in_blank_paper_stays_blank_beside_print(shape):
+    page = np.random.default_rng(0).choice([0.0, 255.0], (96, 128))
+    page[39 : 41 + shape[0], 39 : 41 + shape[1]] = 255
+    mask = np.zeros(page.shape, bool)
+    mask[40 : 40 + shape[0], 40 : 40 + shape[1]] = True
+    assert (inpaint(page, mask)[mask] == 255).all()

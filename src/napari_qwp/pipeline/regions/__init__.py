@@ -1,1 +1,5 @@
-"""Where to work. Start at `plan`, which covers the damage; `frame` adds context."""
+"""Where to work.
+
+`small_holes` sets aside what can be predicted, `plan` covers the rest with
+regions, and `frame` adds their context.
+"""

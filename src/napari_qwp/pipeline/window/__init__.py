@@ -1,5 +1,5 @@
-"""What the window around one region goes through. Start at `steps`.
+"""What a window goes through.
 
-`solving` estimates its planes, each on the scale that `scaled` holds. `grain` adds the
-noise that `roughness` measures, and `counts` keeps the mean of few counts.
+Start at `steps`, which has `solving` run the packets on a region, or at `prediction`,
+which fills a square's small holes. `grain`, `roughness` and `counts` add noise.
 """

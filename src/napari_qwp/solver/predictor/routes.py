@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.base.compiled import kernel
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.settings import Quality
 from napari_qwp.solver.predictor.autoregression import Model, guess, predict
@@ -17,6 +18,9 @@ from napari_qwp.solver.recipe import Pass
 Kind = Literal["dot", "line", "speck"]
 # Rows of (top, bottom, left, right), by kind.
 Holes = dict[Kind, NDArray[np.intp]]
+# A fill may leave the range of its rim by so many times that range, and by once more
+# for each pixel of its width, since the rim may be a contour of a peak.
+FREEDOM = 1.0
 # Cancel is felt between two batches of so many holes.
 _BATCH = 64
 
@@ -79,3 +83,23 @@ def predict_holes(
             for first in range(0, len(boxes), _BATCH):
                 check()
                 step.improve(plane, missing, boxes[first : first + _BATCH])
+        _hold_to_rims(plane, missing, boxes)
+
+
+@kernel
+def _hold_to_rims(plane: Floats, missing: Mask, boxes: NDArray[np.intp]) -> None:
+    """Limit each fill by the known pixels that touch it, so blank paper stays blank."""
+    for box in boxes:
+        lowest, highest = np.inf, -np.inf
+        for k in range(box[0], box[1]):
+            for n in range(box[2], box[3]):
+                for side in range(9 * missing[k, n]):
+                    row, column = k + side // 3 - 1, n + side % 3 - 1
+                    if not missing[row, column]:
+                        value = plane[row, column]
+                        lowest, highest = min(lowest, value), max(highest, value)
+        room = (highest - lowest) * (FREEDOM + min(box[1] - box[0], box[3] - box[2]))
+        for k in range(box[0], box[1] if room >= 0 else 0):
+            for n in range(box[2], box[3]):
+                if missing[k, n]:
+                    plane[k, n] = min(max(plane[k, n], lowest - room), highest + room)
