@@ -78,14 +78,16 @@ def noise_deviation(values: NDArray[Any], missing: Mask) -> float:
     return _deviation(_groups(tiles))
 
 
-def measure_noise(shape: tuple[int, ...], read: Reader) -> Noise:
+def measure_noise(
+    shape: tuple[int, ...], read: Reader, check: Callable[[], None] = lambda: None
+) -> Noise:
     """Return a plane's noise, even or not, reading only some small boxes of it."""
     tiles = _read_tiles(shape, read, MIN_TILES)
     enough = np.searchsorted(np.cumsum([len(t) for t in tiles]), MAX_GROUPS * GROUP)
     sigma = _deviation(_groups(tiles[: enough + 1]))
     whiteness = WHITENESS if sigma else SPARSE_WHITENESS
     groups = _groups(tiles)
-    levels, deviations = _by_brightness(groups, whiteness)
+    levels, deviations = _by_brightness(groups, whiteness, check)
     if len(levels) and (photons := fit_photons(levels, deviations, groups[..., 2])):
         return Noise(float(np.median(photons.deviation(levels))), photons)
     return Noise(sigma)
@@ -103,13 +105,16 @@ def _deviation(groups: Floats) -> float:
     return float(unit * np.sqrt(_at_no_leak(leaks, energies.ravel()[picked])))
 
 
-def _by_brightness(groups: Floats, whiteness: float) -> tuple[Floats, Floats]:
+def _by_brightness(
+    groups: Floats, whiteness: float, check: Callable[[], None]
+) -> tuple[Floats, Floats]:
     """Return the levels of brightness at which noise stands out, and its deviations."""
     found = []
     groups = groups[(groups[..., 2] != groups[:, :1, 2]).any(axis=1)]
     means = (groups[..., 2] / GROUP).sum(axis=1)
     every = _levels(means)
     for chosen in every:
+        check()
         unit, energies, gains = _energies(groups[chosen])
         # No line is drawn to zero leak here: a detector's noise is seldom quite white,
         # and the line would take some of it for detail.

@@ -66,7 +66,7 @@ def plane_noise(source: Source, settings: Settings, check: Callable[[], None]) -
     return (
         Noise(0.0)
         if source.is_blank()
-        else measure_noise(box_shape(source.extent), read)
+        else measure_noise(box_shape(source.extent), read, check)
     )
 
 
