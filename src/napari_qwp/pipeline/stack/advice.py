@@ -40,7 +40,7 @@ def slices_would_help(image: Any, mask: Any, position: int) -> bool:
     if image.dtype.kind == "f" and not holes.any():
         holes = ~np.isfinite(np.asarray(image[position]))
     if holes.all():
-        return mask.ndim == 3 or not marked(position, plane).all()
+        return any(not marked(p, plane).all() for p in near if p != position)
     pixels = np.flatnonzero(holes)
     if len(near) < 2 or not len(pixels):
         return False
@@ -68,7 +68,7 @@ def _seen_share(slices: dict[int, Slice], position: int, box: Box) -> float:
     own = slices[position]
     missing = own.missing[:, *box]
     seen = np.zeros_like(missing)
-    for view in views_of(slices, position, box, NEIGHBOURS, lambda: None):
+    for view in views_of(slices, position, box, range(1, NEIGHBOURS + 1), lambda: None):
         both = ~missing & (view.depths == 0)
         mine, theirs = (
             (blur(planes, NOISE_BLUR) - box_mean(planes, DETAIL_SIDE))[both]

@@ -1,6 +1,6 @@
 """The slices around one, laid over it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,10 @@ class View(NamedTuple):
     # How far each pixel is from one that this slice knows.
     depths: Floats
 
+    def of(self, channel: int) -> "View":
+        """Return one channel, without that axis."""
+        return View(self.offset, self.planes[channel], self.depths[channel])
+
 
 class Slice:
     """The channels of a slice in a window, with their holes filled somehow."""
@@ -35,6 +39,10 @@ class Slice:
         self.pyramid = Pyramid(planes, ~missing)
         self.depths = np.stack([_depths(holes) for holes in missing])
 
+    def unmoved(self, box: Box) -> View:
+        """Return a box of the slice itself."""
+        return View(0, self.planes[:, *box], self.depths[:, *box])
+
     def view(self, offset: int, box: Box, motion: Floats) -> View:
         """Return what lies at the pixels of a box once each has moved."""
         places = np.mgrid[box].astype(np.float32) + motion
@@ -43,6 +51,10 @@ class Slice:
         beyond = abs(places - inside).max(axis=0) > 1
         depths = np.where(beyond, UNSEEN, self.depths[:, rows, columns])
         return View(offset, sample(self.planes, inside), depths)
+
+
+# By their position in the stack.
+Slices = Mapping[int, Slice]
 
 
 def clamp(places: Floats, shape: tuple[int, ...]) -> Floats:
@@ -61,13 +73,13 @@ def _depths(missing: Mask) -> Floats:
 
 
 def views_of(
-    slices: Mapping[int, Slice],
+    slices: Slices,
     position: int,
     box: Box,
-    reach: int,
+    distances: Sequence[int],
     check: Callable[[], None],
 ) -> list[View]:
-    """Return what other slices show of a box of one, the nearest first."""
+    """Return what the slices at these rising distances show of a box of one."""
     own = slices[position]
     tracker, holes = Tracker(own.pyramid, box), own.missing[:, *box]
 
@@ -75,7 +87,7 @@ def views_of(
         shift: Floats = np.zeros(2, np.float32)
         flow: Floats | None = None
         last = 1
-        for distance in range(1, reach + 1):
+        for distance in distances:
             check()
             other = slices.get(position + side * distance)
             if other is None:

@@ -21,14 +21,14 @@ from napari_qwp.pipeline.stack.flow_kernels import sample
 # The blurs that part the bands of detail.
 BLURS = (1.0, 2.5, 6.0)
 # The side of the square in which the two slices' disagreement is measured.
-SIDE = 15
+SIDE = 25
 # So many known slices are remade.
 REHEARSALS = 2
 # Two slices less alike than this may be different scenes. They are taken to be, unless
 # other slices as far apart are within this margin of being as unlike.
 ALIKE, MARGIN = 0.5, 0.2
 # Keeps the weight of a term that hardly varies at its usual value.
-RIDGE = 0.02
+RIDGE = 0.1
 # Slices whose difference varies by less than this are the same picture.
 SAME = 1e-3
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_qwp.base.types import Floats, Mask
+from napari_qwp.pipeline.stack.aligned import View
 from napari_qwp.pipeline.stack.filters import blur, box_mean
 from napari_qwp.pipeline.stack.ghosts import find_strays
 from napari_qwp.solver.smooth import smooth_fill
@@ -32,23 +33,22 @@ BATCH = 2**14
 
 
 class Blend(NamedTuple):
-    """A plane with its holes filled anew."""
+    """A plane's fill, and what its views would change in it."""
 
-    plane: Floats
-    # From 0 to 1: how surely a nearby slice shows something that this one does not.
+    start: Floats
+    missing: Mask
+    change: Floats
+    # From 0 to 1: how surely a view or the fill is at odds with the other views.
     haunted: Floats
+    nearest: list[View]
 
 
-def blend(
-    plane: Floats,
-    depths: Floats,
-    offsets: list[int],
-    views: Floats,
-    view_depths: Floats,
-    check: Callable[[], None],
-) -> Blend:
-    """Improve the fill of a plane, whose holes are where its depths are not zero."""
-    missing = depths > 0
+def blend(own: View, others: list[View], check: Callable[[], None]) -> Blend:
+    """Improve the fill of one channel, given views of it, the nearest first."""
+    plane, depths, missing = own.planes, own.depths, own.depths > 0
+    offsets = [view.offset for view in others]
+    views = np.stack([view.planes for view in others])
+    view_depths = np.stack([view.depths for view in others])
     known, shared = ~missing, ~missing & (view_depths == 0)
     gaps = plane - _gains(plane, views, shared) * views
     changes = np.empty_like(gaps)
@@ -59,6 +59,7 @@ def blend(
     lacking = np.minimum(view_depths[:, missing] / depths[missing], 1) ** DEPTH_POWER
     # The first is the error of a fill that knew nothing: the plane's own detail.
     errors, valid = np.concatenate([plane[None], gaps]), np.insert(shared, 0, known, 0)
+    check()
     smooth = blur(errors, FINE, valid)
     check()
     fine = _Covariances(errors - smooth, valid, missing)
@@ -68,8 +69,9 @@ def blend(
     alone = (_stretch(plane, known) - plane)[missing]
     expected = fine.variances() + coarse.variances()
     strays = find_strays(
-        changes[:, missing], alone, offsets, lacking, expected, missing
+        changes[:, missing], alone, offsets, lacking, expected, missing, check
     )
+    check()
     broad = blur(changes, FINE, missing)[:, missing]
     total = np.zeros_like(alone)
     for band, parts in (fine, changes[:, missing] - broad), (coarse, broad):
@@ -78,10 +80,9 @@ def blend(
             some = slice(start, start + BATCH)
             weights = _weights(band.at(some), lacking.T[some], strays.errors.T[some])
             total[some] += (weights * parts.T[some]).sum(axis=1)
-    filled, haunted = plane.copy(), np.zeros_like(plane)
-    filled[missing] += total
-    haunted[missing] = strays.certainty
-    return Blend(filled, haunted)
+    change, haunted = np.zeros((2, *plane.shape), np.float32)
+    change[missing], haunted[missing] = total, strays.certainty
+    return Blend(plane.copy(), missing, change, haunted, others[:2])
 
 
 def _stretch(plane: Floats, known: Mask) -> Floats:

@@ -27,6 +27,8 @@ CALM = 0.1
 FILL_TRUST = 0.03
 # A cell weighs by the inverse of its mismatch, plus this.
 MIN_MISMATCH = 0.02
+# The best shift is heeded if it matches so many times better than the typical one.
+CLEAR_PEAK = 6.0
 # A shift this far from the expected one must match twice as well.
 FAR = 100
 # A cell leaves its motion for another guess only if that leaves this share of mismatch.
@@ -72,14 +74,16 @@ class Tracker:
         self._spectrum = fft.rfft2(part, own.period).conj()
 
     def shift(self, other: Pyramid, expected: Floats) -> Floats:
-        """Return the one shift that matches best, to two pixels."""
+        """Return the shift that matches best, to two pixels, if any stands out."""
         period = self._own.period
         match = fft.irfft2((self._spectrum * other.spectrum).sum(axis=0), period)
         rows, columns = (2 * fft.fftfreq(n, 1 / n).astype(np.float32) for n in period)
+        chance = CLEAR_PEAK * np.sqrt(np.mean(match**2))
+        if match.max() <= chance:
+            return expected
         match /= 1 + np.hypot(rows[:, None] - expected[0], columns - expected[1]) / FAR
         row, column = np.unravel_index(match.argmax(), match.shape)
-        found = np.array([rows[row], columns[column]])
-        return found if match[row, column] > 0 else expected
+        return np.array([rows[row], columns[column]])
 
     def follow(
         self, other: Pyramid, shift: Floats, guesses: Sequence[Floats] = ()

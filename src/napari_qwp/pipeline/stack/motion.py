@@ -1,34 +1,43 @@
 """Improving the fill of a window from the slices that saw what its holes hide."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_qwp.base.boxes import Box, whole
 from napari_qwp.base.threads import Team
 from napari_qwp.base.types import Floats
-from napari_qwp.pipeline.planes.intensity import Scale
 from napari_qwp.pipeline.planes.scene import Piece
-from napari_qwp.pipeline.stack.aligned import Slice, View, views_of
+from napari_qwp.pipeline.stack.aligned import Slices, views_of
 from napari_qwp.pipeline.stack.between import Interpolator
 from napari_qwp.pipeline.stack.blend import Blend, blend
 from napari_qwp.pipeline.stack.groups import STACK_HALO
-from napari_qwp.pipeline.stack.trial import decoys, share_to_make
+from napari_qwp.pipeline.stack.scaled import Stack
+from napari_qwp.pipeline.stack.trial import Trial, decoys
 from napari_qwp.settings import Quality
 from napari_qwp.solver.patches import Observed, refine
 from napari_qwp.solver.presets import JOINT_PASS, PASSES
-from napari_qwp.solver.smooth import smooth_fill
 
 # About the share of the time that the fill in place takes.
-IN_PLACE_SHARE = 0.35
+IN_PLACE_SHARE = 0.4
 # A window narrower than this has too little to match.
 MIN_SIDE = 16
-# The patches that run through a plane and its two nearest views.
-ALIGNED_PASS = JOINT_PASS._replace(share=0.8)
-# Smooth fills of slices that are only looked at need not be exact.
-ROUGH_STEPS = 12
+# How far a fill that the trial bears out moves to what patches predict.
+PATCH_SHARE = 0.9
+
+
+class _Effort(NamedTuple):
+    # How far the slices that are aligned with one are from it.
+    distances: Sequence[int]
+    # The trial runs on at most so many slices, which bounds its time.
+    trial_slices: int
+
+
+FULL, FAST = _Effort(range(1, STACK_HALO + 1), 4), _Effort((1, 3), 2)
 
 Report = Callable[[float], object]
 # Fills over the inner box, in the user's units, by the index of their piece.
@@ -60,10 +69,11 @@ class Window:
     def split(self, report: Report) -> tuple[Report, Report]:
         """Return what reports the fill in place, and what reports `follow_motion`."""
         first = IN_PLACE_SHARE if self.damaged else 1
-        return (
-            lambda share: report(first * share),
-            lambda share: report(first + (1 - first) * share),
-        )
+        return _part(report, 0, first), _part(report, first, 1)
+
+
+def _part(report: Report, start: float, stop: float) -> Report:
+    return lambda share: report(start + (stop - start) * share)
 
 
 def follow_motion(
@@ -77,162 +87,104 @@ def follow_motion(
     """Return better fills for those of the wanted pieces that other slices improve."""
     if not window.damaged:
         return {}
-    stack = _Stack(window, quality, team)
     pieces, inner = window.pieces, window.inner
-    lost = [i for i in window.damaged if pieces[i].member.guide.is_blank()]
-    holed = [i for i in window.damaged if not pieces[i].missing[inner].all()]
+    effort = FAST if quality == "fast" else FULL
+    stack = Stack(pieces, inner, team)
     slices = stack.slices(pieces, fills)
-    planes = stack.remade(slices, lost) if lost else {}
-    starts = {i: stack.plane(slices, i) for i in holed}
-    blends = stack.blends(slices, holed, lambda share: report(0.25 * share))
+    lost = [i for i in window.damaged if pieces[i].member.guide.is_blank()]
+    planes = _remade(stack, slices, lost)
+    holed = [i for i in window.damaged if not pieces[i].missing[inner].all()]
+    blends = _blends(stack, slices, holed, effort, _part(report, 0, 0.3))
     del slices
-    if blends:
-        proposed = {i: blends[i].plane - starts[i] for i in blends}
-        shares = stack.tried(proposed, refill, lambda s: report(0.25 + 0.75 * s))
-        for i, (_, haunted) in blends.items():
-            # The fill in place may hold a ghost, which no trial elsewhere would show.
-            share = np.maximum(shares[i], haunted)
-            planes[i] = starts[i] + share * proposed[i]
+    shares = _tried(
+        stack, blends, window.radius, refill, effort, _part(report, 0.3, 0.9)
+    )
+    for index, one in blends.items():
+        share = shares[stack.channel(index)]
+        # The fill in place may hold a ghost, which no trial elsewhere would show.
+        planes[index] = one.start + np.maximum(share, one.haunted) * one.change
+        if quality in PASSES and share:
+            planes[index] = _refined(planes[index], one, share, team)
     return {i: stack.restore(i, plane, fills[i]) for i, plane in planes.items()}
 
 
-class _Stack:
-    """A window on the solver's scale, which all the slices of a channel share."""
+def _remade(stack: Stack, slices: Slices, lost: list[int]) -> dict[int, Floats]:
+    """Return the lost pieces that motion improves."""
+    complete = {
+        position: one
+        for position, one in slices.items()
+        if not one.missing.all(axis=(1, 2)).any()
+    }
+    interpolator = Interpolator(complete, stack.inner, stack.team.check)
+    planes: dict[int, Floats] = {}
+    for position, indices in stack.by_position(lost).items():
+        if (channels := interpolator.remake(position)) is not None:
+            planes |= {index: channels[stack.channel(index)] for index in indices}
+    return planes
 
-    def __init__(self, window: Window, quality: Quality, team: Team) -> None:
-        self._window, self._quality, self._team = window, quality, team
-        self._indices: dict[int, list[int]] = {}
-        for index, piece in enumerate(window.pieces):
-            self._indices.setdefault(piece.member.position, []).append(index)
-        self._scales = []
-        for indices in zip(*self._indices.values(), strict=True):
-            team.check()
-            pieces = (window.pieces[index] for index in indices)
-            known = np.concatenate([piece.values[~piece.missing] for piece in pieces])
-            self._scales.append(Scale.of(known if known.size else np.zeros(1)))
 
-    def slices(self, pieces: Sequence[Piece], fills: Fills) -> dict[int, Slice]:
-        """Return the slices that show anything here, by position."""
-        slices = {}
+def _blends(
+    stack: Stack, slices: Slices, holed: list[int], effort: _Effort, report: Report
+) -> dict[int, Blend]:
+    """Return what the slices around some pieces propose for their holes."""
+    blends: dict[int, Blend] = {}
+    by_position, check = stack.by_position(holed), stack.team.check
 
-        def prepare(position: int) -> None:
-            indices = self._indices[position]
-            missing = np.stack([pieces[index].missing for index in indices])
-            if not missing.all():
-                planes = [self._filled(pieces[i], i, fills.get(i)) for i in indices]
-                slices[position] = Slice(np.stack(planes), missing)
+    def fill(position: int) -> None:
+        views = views_of(slices, position, stack.inner, effort.distances, check)
+        own = slices[position].unmoved(stack.inner)
+        for index in by_position[position] if views else ():
+            channel = stack.channel(index)
+            others = [view.of(channel) for view in views]
+            blends[index] = blend(own.of(channel), others, check)
+            report(len(blends) / len(holed))
 
-        self._team.share(prepare, list(self._indices))
-        return slices
+    stack.team.share(fill, list(by_position))
+    return dict(sorted(blends.items()))
 
-    def plane(self, slices: Mapping[int, Slice], index: int) -> Floats:
-        """Return the inner box of a piece."""
-        planes = slices[self._window.pieces[index].member.position].planes
-        return np.array(planes[self._channel(index)][self._window.inner])
 
-    def remade(self, slices: Mapping[int, Slice], lost: list[int]) -> dict[int, Floats]:
-        """Return the inner boxes of lost pieces, where motion improves them."""
-        whole_slices = {
-            position: one
-            for position, one in slices.items()
-            if not one.missing.all(axis=(1, 2)).any()
-        }
-        interpolator = Interpolator(whole_slices, self._window.inner, self._team.check)
-        planes: dict[int, Floats] = {}
-        for position, indices in self._by_position(lost).items():
-            if (channels := interpolator.remake(position)) is not None:
-                planes |= {i: channels[self._channel(i)] for i in indices}
-        return planes
-
-    def blends(
-        self, slices: Mapping[int, Slice], holed: list[int], report: Report
-    ) -> dict[int, Blend]:
-        """Return the inner boxes of pieces, filled from the slices around them."""
-        blends, inner = {}, self._window.inner
-        by_position = self._by_position(holed)
-
-        def fill(position: int) -> None:
-            views = views_of(slices, position, inner, STACK_HALO, self._team.check)
-            for index in by_position[position] if views else ():
-                channel = self._channel(index)
-                blends[index] = self._blend(slices[position], channel, views)
-                report(len(blends) / len(holed))
-
-        self._team.share(fill, list(by_position))
-        return dict(sorted(blends.items()))
-
-    def tried(
-        self, proposed: Fills, refill: Refill, report: Report
-    ) -> dict[int, float]:
-        """Return for each piece the share of its changes that a trial bears out."""
-        window, inner = self._window, self._window.inner
-        hidden = decoys(
-            np.stack([piece.missing[inner] for piece in window.pieces]), window.radius
+def _tried(
+    stack: Stack,
+    blends: dict[int, Blend],
+    radius: int,
+    refill: Refill,
+    effort: _Effort,
+    report: Report,
+) -> dict[int, float]:
+    """Return for each channel the share of its changes that a trial bears out."""
+    if not blends:
+        return {}
+    inner = stack.inner
+    hidden = decoys(np.stack([piece.missing[inner] for piece in stack.pieces]), radius)
+    stack.team.check()
+    pieces = [replace(piece, missing=piece.missing.copy()) for piece in stack.pieces]
+    for piece, more in zip(pieces, hidden, strict=True):
+        piece.missing[inner] |= more
+    fit = [i for i in blends if hidden[i].any() and not pieces[i].missing[inner].all()]
+    groups = list(stack.by_position(fit).values())
+    step = max(math.ceil(len(groups) / effort.trial_slices), 1)
+    tested = [index for group in groups[step // 2 :: step] for index in group]
+    trials = {stack.channel(index): Trial() for index in blends}
+    for index, one in blends.items():
+        trials[stack.channel(index)].propose(one.change)
+    if tested:
+        slices = stack.slices(
+            pieces, refill(pieces, set(tested), _part(report, 0, 0.7))
         )
-        pieces = [
-            replace(piece, missing=piece.missing.copy()) for piece in window.pieces
-        ]
-        for piece, more in zip(pieces, hidden, strict=True):
-            piece.missing[inner] |= more
-        tested = [
-            i
-            for i in proposed
-            if hidden[i].any() and not pieces[i].missing[inner].all()
-        ]
-        needed, tried = {}, {}
-        if tested:
-            fills = refill(pieces, set(tested), lambda share: report(0.65 * share))
-            slices = self.slices(pieces, fills)
-            blends = self.blends(slices, tested, lambda s: report(0.65 + 0.35 * s))
-            for i, (plane, _) in blends.items():
-                scale, start = self._scales[self._channel(i)], self.plane(slices, i)
-                truth = scale.apply(pieces[i].values[inner], hidden[i])
-                needed[i] = (truth - start)[hidden[i]]
-                tried[i] = (plane - start)[hidden[i]]
+        for index, one in _blends(
+            stack, slices, tested, effort, _part(report, 0.7, 1)
+        ).items():
+            needed, where = stack.truth(index) - one.start, hidden[index]
+            trials[stack.channel(index)].observe(needed[where], one.change[where])
+    return {channel: trial.share() for channel, trial in trials.items()}
 
-        def gather(changes: Fills, channel: int) -> Floats:
-            own = [a.ravel() for i, a in changes.items() if self._channel(i) == channel]
-            return np.concatenate([np.zeros(0), *own])
 
-        shares = [
-            share_to_make(*(gather(a, channel) for a in (needed, tried, proposed)))
-            for channel in range(len(self._scales))
-        ]
-        return {index: shares[self._channel(index)] for index in proposed}
-
-    def restore(self, index: int, plane: Floats, fill: Floats) -> Floats:
-        """Return a fill whose holes are taken from a plane, in the user's units."""
-        scale = self._scales[self._channel(index)]
-        missing = self._window.pieces[index].missing[self._window.inner]
-        values = scale.undo(plane).clip(scale.lowest, scale.highest)
-        return np.where(missing & (scale.half_span > 0), values, fill)
-
-    def _channel(self, index: int) -> int:
-        return index % len(self._scales)
-
-    def _by_position(self, some: list[int]) -> dict[int, list[int]]:
-        found = {p: [i for i in own if i in some] for p, own in self._indices.items()}
-        return {position: indices for position, indices in found.items() if indices}
-
-    def _filled(self, piece: Piece, index: int, fill: Floats | None) -> Floats:
-        scale, known = self._scales[self._channel(index)], ~piece.missing
-        plane = scale.apply(piece.values, known)
-        if fill is not None:
-            inner = self._window.inner
-            known[inner] = True
-            plane[inner] = scale.apply(fill, known[inner])
-        return smooth_fill(plane, known, steps=ROUGH_STEPS)
-
-    def _blend(self, own: Slice, channel: int, views: list[View]) -> Blend:
-        inner, team = self._window.inner, self._team
-        plane, depths = own.planes[channel][inner], own.depths[channel][inner]
-        planes = np.stack([view.planes[channel] for view in views])
-        view_depths = np.stack([view.depths[channel] for view in views])
-        offsets = [view.offset for view in views]
-        filled, haunted = blend(plane, depths, offsets, planes, view_depths, team.check)
-        if self._quality in PASSES:
-            guides = np.stack([filled, *planes[:2]])
-            seen = Observed(guides, np.stack([depths, *view_depths[:2]]) == 0, 0.0)
-            refined = refine(guides, seen, whole(plane.shape), ALIGNED_PASS, team.share)
-            filled = refined + haunted * (filled - refined)
-        return Blend(filled, haunted)
+def _refined(plane: Floats, one: Blend, share: float, team: Team) -> Floats:
+    """Refit a plane's holes from patches that run through its nearest views too."""
+    guides = np.stack([plane, *(view.planes for view in one.nearest)])
+    known = np.stack([~one.missing, *(view.depths == 0 for view in one.nearest)])
+    how = JOINT_PASS._replace(share=PATCH_SHARE * share)
+    refined = refine(
+        guides, Observed(guides, known, 0), whole(plane.shape), how, team.share
+    )
+    return refined + one.haunted * (plane - refined)

@@ -20,6 +20,9 @@ MAX_SQUARE = 48
 # Without evidence, this share of a change is made. That counts as much as a trial whose
 # changes have this share of the real ones' energy: a trial on empty ground says little.
 USUAL_SHARE, USUAL_WEIGHT = 0.7, 0.2
+# A trial that removes only this share of the squared error is half believed: real holes
+# differ from their copies by about as much.
+SLIGHT = 0.08
 
 
 def decoys(missing: Mask, radius: int) -> Mask:
@@ -50,12 +53,28 @@ def _thinned(hidden: Mask, allowed: float, side: int) -> Mask:
     return hidden & np.isin(squares, kept)
 
 
-def share_to_make(needed: Floats, tried: Floats, proposed: Floats) -> float:
-    """Return how much of the proposed changes to make, from 0 to 1.
+class Trial:
+    """Gathers the evidence on how much of some changes to make."""
 
-    On the hidden pixels, the same method gave `tried` where `needed` was right.
-    """
-    needed, tried, proposed = (a.astype(float) for a in (needed, tried, proposed))
-    usual = USUAL_WEIGHT * np.square(proposed).sum() + 1e-12
-    gain = (needed * tried).sum() + USUAL_SHARE * usual
-    return float(np.clip(gain / (np.square(tried).sum() + usual), 0, 1))
+    def __init__(self) -> None:
+        # Sums of squares, which start just over zero, and one sum of products.
+        self._proposed = self._needed = self._changed = 1e-12
+        self._agreed = 0.0
+
+    def propose(self, change: Floats) -> None:
+        """Note a change to real holes."""
+        self._proposed += np.square(change, dtype=float).sum()
+
+    def observe(self, needed: Floats, change: Floats) -> None:
+        """Note a change to hidden pixels, and the one that would have been right."""
+        self._needed += np.square(needed, dtype=float).sum()
+        self._changed += np.square(change, dtype=float).sum()
+        self._agreed += np.multiply(needed, change, dtype=float).sum()
+
+    def share(self) -> float:
+        """Return how much of the proposed changes to make, from 0 to 1."""
+        removed = self._agreed**2 / (self._needed * self._changed)
+        believed = self._agreed * removed**2 / (removed**2 + SLIGHT**2)
+        usual = USUAL_WEIGHT * self._proposed
+        share = (believed + USUAL_SHARE * usual) / (self._changed + usual)
+        return float(np.clip(share, 0, 1))
