@@ -1,12 +1,14 @@
 """A dask array in, a dask array out."""
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.core import flatten
 from numpy.typing import NDArray
 
 from napari_qwp.base.axes import Axes
@@ -124,12 +126,30 @@ class _Computed:
     plane: da.Array
 
     def __getitem__(self, box: Box) -> NDArray[Any]:
-        return np.asarray(self.plane[box].compute(scheduler="synchronous"))
+        part = _with_local_chunks(self.plane[box])
+        return np.asarray(part.compute(scheduler="synchronous"))
 
     @property
     def dtype(self) -> np.dtype[Any]:
         dtype: np.dtype[Any] = self.plane.dtype
         return dtype
+
+
+def _with_local_chunks(array: da.Array) -> da.Array:
+    """Fetch any chunks of an array that are persisted on a cluster."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return array
+    graph = dict(array.dask.cull(set(flatten(array.__dask_keys__()))))
+    remote = {k: v for k, v in graph.items() if isinstance(v, distributed.Future)}
+    if not remote:
+        return array
+    # Fetching takes no thread of a worker, so tasks cannot wait for one another here.
+    client = distributed.get_client()
+    futures = {k: distributed.Future(v.key, client) for k, v in remote.items()}
+    return da.Array(
+        graph | client.gather(futures), array.name, array.chunks, array.dtype
+    )
 
 
 class _WholePlanes:
