@@ -41,8 +41,9 @@ def test_neighbours_lower_the_estimate_only_where_they_know_the_pixels(photo, di
 
 def test_a_wholly_missing_slice_is_judged_by_hiding_its_neighbours():
     stack = np.random.default_rng(0).normal(0, 10, (7, 32, 32))
-    stack[3] = np.nan
-    assert 10 < estimate_error(stack, stack_axis=0) < 15
+    lost, stack[3] = stack[3].copy(), np.nan
+    true = np.std(inpaint(stack, stack_axis=0)[3] - lost)
+    assert estimate_error(stack, stack_axis=0) == pytest.approx(true, rel=0.1)
 
 
 def test_nothing_to_fill_has_no_error(photo):

@@ -15,7 +15,7 @@ from napari_qwp.base.axes import Axes
 from napari_qwp.base.boxes import Box, overlap, pieces, whole, widen
 from napari_qwp.base.types import Mask
 from napari_qwp.pipeline.planes.masks import filled_pixels, split_roles
-from napari_qwp.pipeline.stack.groups import NEIGHBOURS
+from napari_qwp.pipeline.stack.groups import STACK_HALO
 
 # Pieces come from a grid of this side, and are cut down to their damage and a margin.
 SIDE, MARGIN = 512, 96
@@ -87,9 +87,9 @@ class Sampler:
 
     def _sample(self, candidate: _Candidate, draws: int) -> Sample:
         outer, position, box, _ = candidate
-        first = max(position - NEIGHBOURS, 0)
+        first = max(position - STACK_HALO, 0)
         around = overlap(widen(box, MARGIN), whole(self._images.shape[-2:]))
-        arrays = self._read(outer, first, position + NEIGHBOURS + 1, around)
+        arrays = self._read(outer, first, position + STACK_HALO + 1, around)
         return Sample(*arrays, position - first, draws)
 
     def _read(

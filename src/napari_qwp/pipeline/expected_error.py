@@ -25,6 +25,8 @@ from napari_qwp.solver.holes import hole_radius
 TRIALS = 8
 # A moved hole clears the real one by this much, for holes up to this radius.
 CLEARANCE, MAX_RADIUS = 2, 45
+# In a stack it clears it by more, or each would hide what drifts out of the other.
+STACK_CLEARANCE = 14
 # Hiding more of the known pixels than this would make the test harder than the task.
 MAX_HIDDEN_SHARE = 0.1
 
@@ -102,16 +104,22 @@ class _Trial:
         report: Callable[[float], None],
         cancel: Cancel | None,
     ) -> float:
-        values, hidden = self.sample.values, self.hidden
+        values, box = self.sample.values, whole(self.hidden.shape)
+        # Slices near the ends of a sample lack neighbours that they really have.
+        tested = np.flatnonzero(self.hidden.any(axis=(1, 2, 3)))
+        away = abs(tested - self.sample.drawn)
+        tested = tested[away <= max(away.min(), 1)]
+        scored = slice(int(tested[0]), int(tested[-1]) + 1)
         filled = fill_array(
             values,
-            self.sample.missing | hidden,
+            self.sample.missing | self.hidden,
             settings,
-            Chunk.everything(values.shape),
+            Chunk(values.shape, box, (scored, *box[1:])),
             lambda done, total: report(done / total),
             cancel,
         )
-        return _rms(filled[hidden].astype(float) - values[hidden])
+        hidden = self.hidden[scored]
+        return _rms(filled[hidden].astype(float) - values[scored][hidden])
 
 
 def _rms(values: Floats) -> float:
@@ -128,7 +136,9 @@ def _trials(sample: Sample, turn: float) -> Iterator[_Trial]:
     else:
         # Slices with the same holes must lose the same pixels, or they give them away.
         alike = (missing & holes).sum(axis=(1, 2, 3), keepdims=True) > holes.sum() / 2
-        candidates = (moved & alike for moved in _moved(holes, sample.draws, turn))
+        clearance = STACK_CLEARANCE if alike.sum() > 1 else CLEARANCE
+        copies = _moved(holes, sample.draws, turn, clearance)
+        candidates = (moved & alike for moved in copies)
     for candidate in candidates:
         hidden = candidate & ~missing
         left = ~(missing | hidden)
@@ -142,9 +152,9 @@ def _whole_slices(sample: Sample) -> Iterator[Mask]:
     return (positions == position for position in islice(cycle(beside), sample.draws))
 
 
-def _moved(holes: Mask, count: int, turn: float) -> Iterator[Mask]:
+def _moved(holes: Mask, count: int, turn: float, clearance: int) -> Iterator[Mask]:
     anywhere, rng = np.asarray(holes.any(axis=0)), np.random.default_rng(0)
-    distance = 2 * hole_radius(anywhere, whole(anywhere.shape), MAX_RADIUS) + CLEARANCE
+    distance = 2 * hole_radius(anywhere, whole(anywhere.shape), MAX_RADIUS) + clearance
     for step in range(count):
         # Off the axes, or a scan line would be moved onto itself.
         angle = math.tau * (turn + step / count + 0.3 / TRIALS)
