@@ -38,6 +38,7 @@ def comparison():
         viewer.window.resize(1640, 760)
         widget = furnish(viewer)
         reference = viewer.add_image(data.astronaut(), name="undamaged")
+        widget.repair.choices.choose("reference", reference)
         widget.findChild(QCollapsible, "Compare").expand(animate=False)
         widget.results.both_methods.native.click()
         while widget.runner.busy:
@@ -45,7 +46,6 @@ def comparison():
         camera = viewer.scene.camera
         camera.center, camera.zoom = (0, 255, 230), viewer.canvas.size[0] / 512
         scores = widget.results.scores
-        scores.reference.value = reference
         while not scores.table.shape[0]:
             pause(100)
         pause(1000)
