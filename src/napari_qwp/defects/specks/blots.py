@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.types import Floats
 from napari_qwp.defects.slices import tiles
-from napari_qwp.defects.specks.extent import Scores, extended, unbinned
+from napari_qwp.defects.specks.extent import Found, Scores, add_binned, extended
 from napari_qwp.defects.specks.filters import (
     AROUND,
     BACKGROUND,
@@ -39,21 +39,21 @@ def blot_scores(
     """Score blots of each size; the limits are the lowest and the highest bar."""
     scores = {sign: np.zeros_like(plane) for sign in signs}
     for side in binnings(plane.shape, BINS):
-        background, coarse = _search(binned(plane, side), signs, limits, cancel)
-        for sign in signs:
-            check_cancel(cancel)
-            found = unbinned(coarse[sign], side, sign * plane, sign * background)
-            np.maximum(scores[sign], found, out=scores[sign])
+        for found in _search(binned(plane, side), side, signs, limits, cancel):
+            add_binned(scores[found.sign], found, plane, 1, cancel)
     return scores
 
 
 def _search(
-    plane: Floats, signs: list[int], limits: tuple[float, float], cancel: Cancel | None
-) -> tuple[Floats, Scores]:
-    """Return the background, and the scores of what is up to three pixels wide."""
+    plane: Floats,
+    side: int,
+    signs: list[int],
+    limits: tuple[float, float],
+    cancel: Cancel | None,
+) -> list[Found]:
+    """Score what is up to three pixels wide in a plane that is binned by `side`."""
     floor, ceiling = limits
-    background = np.empty_like(plane)
-    scores = {sign: np.empty_like(plane) for sign in signs}
+    finds = [Found(side, sign, plane.shape) for sign in signs]
     for area, core, inner in tiles(plane.shape, TILE, MARGIN, cancel):
         smooth = median(plane[area], BACKGROUND)
         detail, edges = plane[area] - smooth, relief(smooth)
@@ -61,14 +61,13 @@ def _search(
         [busy] = roughness(edges, AROUND / 2, rounds=0)
         bar = floor**2 + ROUGHNESS**2 * around + RELIEF**2 * (busy + edges * edges)
         least = LEAST_CONTRAST * np.sqrt(around)
-        background[core] = smooth[inner]
-        for sign in signs:
-            contrast = sign * detail
+        for found in finds:
+            contrast = found.sign * detail
             [other] = roughness(np.minimum(contrast, 0), CLOSE, rounds=0)
             seeds = np.maximum(contrast, 0) / np.sqrt(bar + OTHER_SIGN**2 * other)
             # The plane's median is 0, and what is near it is not out of range.
-            seeds = np.maximum(
-                seeds, np.minimum(contrast, sign * plane[area]) / ceiling
-            )
-            scores[sign][core] = extended(seeds, contrast, least, STEPS, KEPT)[inner]
-    return background, scores
+            beyond = np.minimum(contrast, found.sign * plane[area])
+            seeds = np.maximum(seeds, beyond / ceiling)
+            found.scores[core] = extended(seeds, contrast, least, STEPS, KEPT)[inner]
+            found.background[core] = found.sign * smooth[inner]
+    return finds

@@ -5,9 +5,11 @@ This is hysteresis done on scores, so that it holds at every threshold.
 
 import numpy as np
 
+from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.cells import reduce_cells
 from napari_qwp.base.types import Floats
-from napari_qwp.defects.specks.filters import enlarged, highest_nearby, relief
+from napari_qwp.defects.slices import tiles
+from napari_qwp.defects.specks.filters import TILE, enlarged, highest_nearby, relief
 
 # For each sign, 1 for bright and -1 for dark, the score of each pixel.
 Scores = dict[int, Floats]
@@ -21,6 +23,15 @@ EDGE_SHARE, PEAK_REACH = 0.25, 4
 RIM_CONTRAST, RIM_KEPT = 8, 0.7
 
 
+class Found:
+    """What one binning shows of the damage of one sign, as if that were bright."""
+
+    def __init__(self, side: int, sign: int, shape: tuple[int, ...]) -> None:
+        self.side, self.sign = side, sign
+        self.scores: Floats = np.empty(shape, np.float32)
+        self.background: Floats = np.empty(shape, np.float32)
+
+
 def extended(
     seeds: Floats, contrast: Floats, least: Floats, steps: int, kept: Floats | float
 ) -> Floats:
@@ -32,17 +43,33 @@ def extended(
     return seeds
 
 
-def unbinned(scores: Floats, side: int, plane: Floats, background: Floats) -> Floats:
-    """Hand the scores of binned pixels to those of the plane that stand out there."""
-    if side == 1:
-        return scores
-    peaks = highest_nearby(reduce_cells(np.maximum, plane, side) - background, 2)
-    edge = enlarged(background + EDGE_SHARE * peaks, side, plane.shape)
-    return (plane > edge) * enlarged(highest_nearby(scores), side, plane.shape)
+def add_binned(
+    scores: Floats, found: Found, plane: Floats, weight: float, cancel: Cancel | None
+) -> None:
+    """Raise the scores of the plane's pixels that stand out within a binned find."""
+    side = found.side
+    for area, _, inner in tiles(found.scores.shape, TILE, 2, cancel):
+        full_area, full_inner = (
+            tuple(slice(part.start * side, part.stop * side) for part in box)
+            for box in (area, inner)
+        )
+        new = weight * found.scores[area]
+        if side > 1:
+            tile, background = found.sign * plane[full_area], found.background[area]
+            peaks = highest_nearby(reduce_cells(np.maximum, tile, side) - background, 2)
+            edge = enlarged(background + EDGE_SHARE * peaks, side, tile.shape)
+            new = (tile > edge) * enlarged(highest_nearby(new), side, tile.shape)
+        own = scores[full_area][full_inner]
+        np.maximum(own, new[full_inner], out=own)
 
 
-def with_rims(scores: Scores, plane: Floats, floor: float) -> Floats:
+def with_rims(
+    scores: Scores, plane: Floats, floor: float, cancel: Cancel | None
+) -> Floats:
     """Join the signs, and widen the marks by a pixel where their contrast is high."""
-    joined = np.maximum.reduce(list(scores.values()))
-    kept = np.minimum(relief(plane) / (RIM_CONTRAST * floor), RIM_KEPT)
-    return np.asarray(np.maximum(joined, highest_nearby(kept * joined)))
+    widened = np.empty_like(plane)
+    for area, core, inner in tiles(plane.shape, TILE, 2, cancel):
+        joined = np.max([own[area] for own in scores.values()], axis=0)
+        kept = np.minimum(relief(plane[area]) / (RIM_CONTRAST * floor), RIM_KEPT)
+        widened[core] = np.maximum(joined, highest_nearby(kept * joined))[inner]
+    return widened

@@ -1,15 +1,13 @@
 """Specks, hairs and scratches in one plane."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_qwp.base.cancel import Cancel, check_cancel
+from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.types import Floats
 from napari_qwp.defects.slices import tiles
 from napari_qwp.defects.specks.blots import blot_scores
-from napari_qwp.defects.specks.extent import extended, unbinned, with_rims
+from napari_qwp.defects.specks.extent import Found, add_binned, extended, with_rims
 from napari_qwp.defects.specks.filters import (
     AROUND,
     BACKGROUND,
@@ -64,38 +62,24 @@ SURE_SCORE, CHANCE_PIXELS = 1.3, 10
 ONE_SIDED, LEAST_WEIGHT = 3, 0.5
 
 
-@dataclass
-class _Find:
-    """What one binning shows of the damage of one sign, as if that were bright."""
-
-    side: int
-    sign: int
-    scores: Floats
-    background: Floats
-    sure: int = 0
-
-
 def film_scores(plane: Floats, signs: list[int], cancel: Cancel | None) -> Floats:
     """Score a plane that is in steps, and holds only numbers."""
     sample = plane[np.ix_(*map(_stretches, plane.shape))]
     floor = _floor(sample)
     ceiling = max(BLOT_CEILING * spread(sample), 2 * BLOT_FLOOR * floor)
     scores = blot_scores(plane, signs, (BLOT_FLOOR * floor, ceiling), cancel)
-    finds = []
+    sure: dict[Found, int] = {}
     for side in binnings(plane.shape, BINS):
         own_floor = max(floor, _floor(binned(sample, side)))
-        finds += _search(plane, side, signs, own_floor, cancel)
-    most = max(find.sure for find in finds) + CHANCE_PIXELS
-    for find in finds:
-        check_cancel(cancel)
-        found = unbinned(find.scores, find.side, find.sign * plane, find.background)
-        if find.side > 1:
-            found *= _weight(find.sure / most)
-        np.maximum(scores[find.sign], found, out=scores[find.sign])
+        sure |= _search(binned(plane, side), side, signs, own_floor, cancel)
+    most = max(sure.values()) + CHANCE_PIXELS
+    for found, count in sure.items():
+        weight = _weight(count / most) if found.side > 1 else 1
+        add_binned(scores[found.sign], found, plane, weight, cancel)
     for sign in signs:
-        sure = max(find.sure for find in finds if find.sign == sign) + CHANCE_PIXELS
-        scores[sign] *= _weight(ONE_SIDED * sure / most)
-    return with_rims(scores, plane, floor)
+        count = max(sure[found] for found in sure if found.sign == sign)
+        scores[sign] *= _weight(ONE_SIDED * (count + CHANCE_PIXELS) / most)
+    return with_rims(scores, plane, floor, cancel)
 
 
 def _weight(share: float) -> float:
@@ -104,22 +88,19 @@ def _weight(share: float) -> float:
 
 def _search(
     plane: Floats, side: int, signs: list[int], floor: float, cancel: Cancel | None
-) -> list[_Find]:
-    """Look for sharp damage of each sign in one binning of the plane."""
-    plane = binned(plane, side)
-    finds = [
-        _Find(side, sign, *np.empty((2, *plane.shape), np.float32)) for sign in signs
-    ]
+) -> dict[Found, int]:
+    """Score a plane that is binned by `side`, and count each sign's sure pixels."""
+    sure = {Found(side, sign, plane.shape): 0 for sign in signs}
     for area, core, inner in tiles(plane.shape, TILE, MARGIN, cancel):
         detail, grain, specks, scratches = _sharp_damage(plane[area], floor, cancel)
-        for find in finds:
-            contrast, own = find.sign * detail, find.sign * specks
+        for found in sure:
+            contrast, own = found.sign * detail, found.sign * specks
             seeds = np.maximum(own, scratches) * (contrast > 0)
-            found = extended(seeds, contrast, LEAST_CONTRAST * grain, STEPS, KEPT)
-            find.scores[core] = found[inner]
-            find.background[core] = find.sign * plane[core] - contrast[inner]
-            find.sure += int(np.count_nonzero(own[inner] > SURE_SCORE))
-    return finds
+            scores = extended(seeds, contrast, LEAST_CONTRAST * grain, STEPS, KEPT)
+            found.scores[core] = scores[inner]
+            found.background[core] = found.sign * plane[core] - contrast[inner]
+            sure[found] += int(np.count_nonzero(own[inner] > SURE_SCORE))
+    return sure
 
 
 def _sharp_damage(

@@ -103,8 +103,7 @@ def still_scores(slices: Any, signs: list[int], cancel: Cancel | None) -> Floats
     stack, count = np.empty((len(chosen), *shape), np.float32), 0
     anywhere = np.zeros(shape, bool)
     for index in chosen:
-        check_cancel(cancel)
-        grey, known, zero = _grey(slices[index])
+        grey, known, zero = _grey(slices[index], cancel)
         # A blank slice says nothing of the sensor.
         if np.ptp(grey):
             stack[count] = log_light(grey, zero)
@@ -122,16 +121,17 @@ def _signs(polarity: str) -> list[int]:
 
 
 def _plane(channels: NDArray[Any], signs: list[int], cancel: Cancel | None) -> Floats:
-    grey, known, _ = _grey(channels)
+    grey, known, _ = _grey(channels, cancel)
     return np.asarray(film_scores(grey, signs, cancel) * known)
 
 
-def _grey(channels: NDArray[Any]) -> tuple[Floats, Mask, float]:
+def _grey(channels: NDArray[Any], cancel: Cancel | None) -> tuple[Floats, Mask, float]:
     """Return the channels' mean in steps, where it is known, and where zero lies."""
     colours = without_alpha(with_nan(channels))
     grey, zero = np.zeros(colours.shape[1:], np.float32), 0.0
     known = np.zeros(grey.shape, bool)
     for plane in colours:
+        check_cancel(cancel)
         finite = np.isfinite(plane)
         if finite.any():
             levels = Levels(plane)

@@ -42,7 +42,7 @@ def sensor_scores(stack: Floats, signs: list[int], cancel: Cancel | None) -> Flo
     """Score the dust in slices of `log_light`."""
     still = _what_stays(stack, cancel)
     scores = blot_scores(still, signs, (BLOT_DEPTH, math.inf), cancel)
-    blots = with_rims(scores, still, BLOT_DEPTH / 2)
+    blots = with_rims(scores, still, BLOT_DEPTH / 2, cancel)
     # A soft bright spot that stays put is a cell, unless only bright dust is sought.
     return np.asarray(np.maximum(blots, shadow_scores(min(signs) * still, cancel)))
 
