@@ -76,3 +76,16 @@ def test_many_stuck_pixels_are_not_taken_for_counts(background, share):
         plane = np.pad(data.camera()[:128, :128], 64)
     plane[rng.random(plane.shape) < share] = 250
     assert Levels(plane).step == 1
+
+
+def test_rare_counts_are_known_through_read_noise():
+    rng = np.random.default_rng(0)
+    frame = DETECTORS["read-noise"](rng.poisson(0.025, (512, 512)), rng)
+    assert find_hot_pixels(frame).mean() < 0.001
+
+
+def test_the_warm_pixels_of_a_dark_frame_are_not_taken_for_counts():
+    rng = np.random.default_rng(0)
+    warm = rng.random((256, 256)) < 0.015
+    frame = rng.normal(100, 3, warm.shape) + warm * rng.uniform(100, 900, warm.shape)
+    assert find_hot_pixels(frame)[warm].mean() > 0.9

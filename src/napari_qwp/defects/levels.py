@@ -30,9 +30,9 @@ SINGLE_QUANTILES = (0.05, 0.2)
 PEAK_REACH = 8
 # Fewer lone pixels than this are defects, even on a black without any noise.
 MIN_EVENTS = 24
-# On any other background they are defects up to this share of the pixels; with read
-# noise up to the second, which the warm pixels of a long exposure can reach.
-MAX_DEFECT_SHARES = (0.005, 0.03)
+# On any other background they are defects up to this share of the pixels; up to the
+# second, which the warm pixels of a long exposure can reach, if their heights vary.
+MAX_DEFECT_SHARE, MAX_WARM_SHARE = 0.005, 0.03
 # Counts make no smooth areas: at any rate, this share of the lit pixels are peaks,
 # which is more than are level with all their neighbours.
 MIN_PEAK_SHARE = 0.03
@@ -136,7 +136,8 @@ def _lone_count(squares: Floats, noiseless_only: bool) -> float:
     if brightest_empty != 0 or single in FULL_SCALES:
         # By chance, half of `share` of the events are double; stuck pixels never are.
         doubles = np.mean(events - empty > 1.5 * single)
-        if share < MAX_DEFECT_SHARES[noisy] or doubles < share / 8:
+        warm = share < MAX_WARM_SHARE and doubles > 2 * share
+        if share < MAX_DEFECT_SHARE or doubles < share / 8 or warm:
             return 0.0
     lit = centres > brightest_empty
     peaks = np.count_nonzero(centres - around.max(axis=0) > count / 2)
