@@ -76,7 +76,8 @@ class Levels:
 
     def in_steps(self, values: NDArray[Any]) -> Floats:
         """Return values in steps from the median, and NaN for those not finite."""
-        steps = values.astype(float if values.itemsize > 2 else np.float32)
+        single = np.can_cast(values.dtype, np.float32) and 1e-30 < self.step < 1e30
+        steps = values.astype(np.float32 if single else float)
         with np.errstate(over="ignore", invalid="ignore"):
             steps -= self._middle
             steps /= self.step

@@ -143,10 +143,9 @@ def _odd_rows(strip: Floats, max_width: int) -> list[int]:
     direction = (rising > agreed).astype(int) - (falling > agreed)
     if np.count_nonzero(direction) < 2:
         return odd
-    steps[np.isnan(steps)] = 0
-    size = _row_medians(abs(steps))
+    size = _row_medians(steps, direction, SEAM_CONTEXT, np.abs)
     usual = ndimage.median_filter(size, SEAM_CONTEXT, mode="mirror") + 1
-    drift = np.pad(_row_medians(steps), 1)
+    drift = np.pad(_row_medians(steps, direction, 3, np.positive), 1)
     blur = np.maximum(direction * drift[:-2], direction * drift[2:])
     is_seam = (size > SEAM_CONTRAST * usual) & (blur < MAX_SEAM_BLUR * size)
     seams = list(np.flatnonzero(is_seam & (direction != 0)))
@@ -158,11 +157,17 @@ def _odd_rows(strip: Floats, max_width: int) -> list[int]:
     return odd
 
 
-def _row_medians(values: Floats) -> Floats:
-    """Sort each row in place, which is faster than `np.median`, for its middle."""
-    values.sort(axis=1)
-    length = values.shape[1]
-    return np.asarray(values[:, (length - 1) // 2] + values[:, length // 2]) / 2
+def _row_medians(
+    steps: Floats, direction: NDArray[Any], context: int, of: np.ufunc
+) -> Floats:
+    """Return the median of each row in the context of a possible seam, or else 0."""
+    needed = ndimage.maximum_filter1d(direction != 0, context)
+    ordered = of(steps[needed])
+    ordered[np.isnan(ordered)] = 0
+    ordered.sort(axis=1)  # Faster than `np.median`.
+    length, medians = steps.shape[1], np.zeros(len(steps))
+    medians[needed] = (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
+    return medians
 
 
 def _empty_rows(strip: Floats, max_width: int) -> list[int]:

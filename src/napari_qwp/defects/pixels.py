@@ -78,7 +78,9 @@ def _search(tile: Floats, tops: dict[int, float], threshold: float) -> dict[int,
             marks = found[sign].ravel()
             marks[singles[sign * excess.take(singles) > 0]] = True
             marks[places[scores > min_cliff]] = True
-            marks[_stuck(turned, top, sign, excess, roughness, min_stuck)] = True
+            # A neighbour does not hide a pixel's value, so once is enough for this.
+            if rounds_left:
+                marks[_stuck(turned, top, sign, excess, roughness, min_stuck)] = True
         marked = found[HOT] | found[DEAD]
         if not (rounds_left and marked.any()):
             break
