@@ -305,3 +305,12 @@ def test_strokes_stay_with_the_channel_they_were_painted_for(hand, channels, tmp
     saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
     found = [mended(x, c.data) for x, c in zip(saved, channels, strict=True)]
     assert found == [[A], [B], []]
+
+
+def test_the_result_of_a_deleted_channel_is_still_saved(hand, channels, tmp_path):
+    hand.mend(*A)
+    shown = [result.data for result in hand.results()]
+    for source in channels:
+        hand.delete(source)
+        saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+        np.testing.assert_array_equal(saved, shown)

@@ -247,7 +247,7 @@ def test_a_giant_plane_is_streamed_into_a_pyramid(
     assert "Inpaint to zarr" in user.status
     assert user.press(widget.export.to_zarr) == []
     assert "needs a pyramid" in user.status
-    work = widget.repair.inpaint(store=store.with_name("out"))
+    work = widget.repair.inpaint_to_zarr(store.with_name("out"))
     widget.runner.attempt(lambda: work)
     user.wait()
     assert viewer.layers["huge M2"].multiscale

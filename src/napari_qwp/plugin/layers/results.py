@@ -181,7 +181,7 @@ def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
 
 def is_channel(viewer: ViewerModel, source: Image) -> bool:
     """Return whether a layer shows one of several channels."""
-    return len(origins.channels_of(viewer, origins.root_of(viewer, source))) > 1
+    return len(sight.all_channels(viewer, source)) > 1
 
 
 def _image_like(

@@ -2,9 +2,10 @@
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_qwp.plugin.layers import origins
+from napari_qwp.plugin.layers.geometry import same_grid
 from napari_qwp.plugin.layers.style import blends
 
 # An image is out of sight once an opaque one lies over this share of it.
@@ -22,9 +23,28 @@ def front(viewer: ViewerModel, image: Image) -> Image:
     return shown_result(viewer, image) or image
 
 
+def all_channels(viewer: ViewerModel, image: Image) -> list[Image]:
+    """Return an image's channels before any repair; for a deleted one, its result."""
+    root = origins.root_of(viewer, image)
+    own = origins.channels_of(viewer, root)
+
+    def stands_in(layer: Layer) -> bool:
+        roles = {origins.role_of(layer), origins.role_of(root)}
+        return (
+            roles in ({"result"}, {"result", None})
+            and isinstance(layer, Image)
+            and origins.root_of(viewer, layer) is layer
+            and (blends(layer) or blends(root))
+            and layer.colormap.name != root.colormap.name
+            and same_grid(layer, root)
+        )
+
+    return [layer for layer in viewer.layers if layer in own or stands_in(layer)]
+
+
 def faces(viewer: ViewerModel, image: Image) -> list[Image]:
     """Return every layer that shows an image: its channels, and their results."""
-    channels = origins.channels_of(viewer, origins.root_of(viewer, image))
+    channels = all_channels(viewer, image)
     return channels + origins.descendants(viewer, channels, *origins.OVER_SOURCE)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
@@ -21,25 +22,29 @@ from napari_qwp.plugin.model.choices import Choices
 from napari_qwp.plugin.model.filling.fill_job import NOTHING_TO_FILL
 from napari_qwp.plugin.model.filling.history import (
     Use,
-    are_alike,
     coats_of,
     histories,
     marked,
     on_top,
 )
-from napari_qwp.plugin.model.filling.kernels import wait_to_fill
-from napari_qwp.plugin.model.filling.refill import Refill, Refilled
+from napari_qwp.plugin.model.filling.refill import Refill
 from napari_qwp.plugin.model.filling.store import ZarrStore
 from napari_qwp.plugin.model.inputs import Inputs
+from napari_qwp.plugin.model.orders import Made, Order, add_layers, make
 from napari_qwp.plugin.model.saving import Export
 from napari_qwp.plugin.model.strokes import Strokes
-from napari_qwp.plugin.model.wording import summary, variant_name
+from napari_qwp.plugin.model.wording import summary
 from napari_qwp.plugin.model.work import Monitor, Work
 from napari_qwp.record import RECORD_KEY
 from napari_qwp.settings import Method, Settings
 
-# A layer, what its next result needs, and the settings of each result to make.
-_Order = tuple[Image, Refill, list[Settings]]
+
+class Head(NamedTuple):
+    """The last source of a channel, its result on screen, and the settings of that."""
+
+    source: Image
+    result: Image | None
+    settings: Settings
 
 
 class Repair:
@@ -67,13 +72,8 @@ class Repair:
         choices.follow_layers()
         choices.follow_sight()
         self.strokes.follow()
-        if (
-            active is not None
-            and active is choices.mask
-            and choices.image
-            and active is not self._selected
-        ):
-            results.raise_mask(self.viewer, active, choices.image)
+        if active is choices.mask and active is not self._selected:
+            self._raise_mask()
         self._selected = active
         done = [x for x in self.filled_masks() if not (painting and x is active)]
         self._veil.show({x: self.strokes.live or x in done for x in self.masks()})
@@ -96,7 +96,7 @@ class Repair:
         """Return every channel of the image as it was before any repair."""
         if (image := self.choices.image) is None:
             return []
-        return origins.channels_of(self.viewer, origins.root_of(self.viewer, image))
+        return sight.all_channels(self.viewer, image)
 
     def result(self, channel: Image | None = None) -> Image | None:
         """Return the selected result or the one shown, of a channel or the image."""
@@ -183,16 +183,14 @@ class Repair:
     def whole_mask(self) -> Paint:
         """Return all that the masks mark over the chosen image, as it is now."""
         inputs = self.choices.inputs()
-        source, use = (
-            inputs.sources[0],
-            replace(inputs.use, region=whole(inputs.view.shape)),
+        source, everywhere = inputs.sources[0], whole(inputs.view.shape)
+        use, coats = (
+            replace(inputs.use, region=everywhere),
+            coats_of(self.viewer, source),
         )
-        coats = coats_of(self.viewer, source)
-        for coat in (
-            *self.strokes.fresh(source, copy=True),
-            self.strokes.coat(source, use, copy=True),
-        ):
+        for coat in self.strokes.fresh(source, copy=True):
             coats = on_top(coats, coat)
+        coats = on_top(coats, self.strokes.coat(source, use, copy=True))
         return marked(coats, use.view, use.region)
 
     def has_filled(self, mask: Layer) -> bool:
@@ -225,149 +223,106 @@ class Repair:
             [histories[x] for x in origins.made_from(viewer, [source], "result")],
         )
 
-    def inpaint(
-        self, methods: Sequence[Method] = (), store: Path | None = None
-    ) -> Work[list[list[Refilled]]]:
+    def inpaint(self, methods: Sequence[Method] = ()) -> Work[Made]:
         """Fill each source, with each of the methods or with that of the settings."""
-        inputs, settings = self.ready(), self.settings()
-        variants = [replace(settings, method=m) for m in methods or [settings.method]]
-        orders = [(s, self.refill(s, inputs.use), variants) for s in inputs.sources]
-        target = store and ZarrStore.of(inputs.sources, store)
-        said: list[str] = []
+        orders = self._orders(methods)
 
-        def compute(monitor: Monitor) -> list[list[Refilled]]:
-            wait_to_fill(monitor, settings)
-            made: list[list[Refilled]] = []
-            for _, refill, _ in monitor.each(orders):
-                coats = refill.all_coats(monitor.cancelled)
-                made.append(
-                    [
-                        refill.run(coats, v, monitor, lazily=bool(target))
-                        for v in variants
-                    ]
-                )
-            if target:
-                stored, sentence = target.write(
-                    [x for (x,) in made], inputs.view, monitor
-                )
-                made = [[result] for result in stored]
-                said.append(sentence)
-            return made
-
-        def deliver(made: list[list[Refilled]]) -> str:
-            added = self._show(orders, made, compared=bool(methods))
-            records = [result.metadata[RECORD_KEY] for own in made for result in own]
-            said[:] = said or [summary(records)]
+        def deliver(made: Made) -> str:
+            added = self._show(made, compared=bool(methods))
+            said = summary([result.metadata[RECORD_KEY] for result in added])
             if not any(result.visible for result in added):
-                said.append("The result is hidden, as the last one was.")
-            return " ".join(said)
+                said += " The result is hidden, as the last one was."
+            return said
 
-        return Work(
-            "Inpainting", compute, deliver, inputs.layers, selects=bool(methods)
-        )
+        compute, reads = partial(make, orders), self.ready().layers
+        return Work("Inpainting", compute, deliver, reads, selects=bool(methods))
 
-    def save(self, path: Path) -> Work[list[list[Refilled]]]:
+    def inpaint_to_zarr(self, path: Path) -> Work[tuple[Made, str]]:
+        """Fill each source into a new store, and show that."""
+        inputs, orders = self.ready(), self._orders()
+        target = ZarrStore.of(inputs.sources, path)
+
+        def compute(monitor: Monitor) -> tuple[Made, str]:
+            lazy = list(make(orders, monitor, lazily=True).values())
+            stored, said = target.write(lazy, inputs.view, monitor)
+            return dict(zip(orders, stored, strict=True)), said
+
+        def deliver(written: tuple[Made, str]) -> str:
+            self._show(written[0])
+            return written[1]
+
+        return Work("Inpainting", compute, deliver, inputs.layers)
+
+    def save(self, path: Path) -> Work[Made]:
         """Bring the results on screen up to date, then write every channel."""
-        heads = self.heads()
-        orders = [(source, self.refill(source), [own]) for source, _, own in heads]
-        shown = [histories[result].coats if result else [] for _, result, _ in heads]
-        layers = {
-            channel: self.result(channel) or channel for channel in self.channels()
-        }
+        viewer, layers = self.viewer, {x: self.result(x) or x for x in self.channels()}
+        orders = [
+            Order(x, self.refill(x), settings, histories[shown].coats if shown else [])
+            for x, shown, settings in self.heads()
+        ]
 
-        def compute(monitor: Monitor) -> list[list[Refilled]]:
-            made: list[list[Refilled]] = []
-            for (_, refill, (settings,)), has in zip(
-                monitor.each(orders), shown, strict=True
-            ):
-                coats = refill.all_coats(monitor.cancelled)
-                if are_alike(coats, has):
-                    made.append([])
-                else:
-                    wait_to_fill(monitor, settings)
-                    made.append([refill.run(coats, settings, monitor)])
-            return made
-
-        def deliver(made: list[list[Refilled]]) -> Work[str]:
-            for result in self._show(orders, made) if any(made) else []:
-                layers[origins.root_of(self.viewer, result)] = result
+        def deliver(made: Made) -> Work[str]:
+            if made:
+                layers.update({origins.root_of(viewer, x): x for x in self._show(made)})
             saved = list(layers.values())
             if not any(map(origins.role_of, saved)):
                 raise ValueError(NOTHING_TO_FILL)
             for layer in saved:
-                results.bring_to_light(self.viewer, layer)
-            export, first = (
-                Export.of(saved, self.viewer.layers),
-                "Brought the result up to date. " * any(made),
-            )
-            write = partial(export.write, path)
+                results.bring_to_light(viewer, layer)
+            write = partial(Export.of(saved, viewer.layers).write, path)
+            first = "Brought the result up to date. " if made else ""
             return Work("Saving", write, lambda said: first + said, saved)
 
-        return Work("Saving", compute, deliver, [*layers, *layers.values()])
+        return Work(
+            "Saving", partial(make, orders), deliver, [*layers, *layers.values()]
+        )
 
-    def heads(self) -> list[tuple[Image, Image | None, Settings]]:
-        """Return each channel's last source, its result on screen, and the settings."""
-        heads, viewer = [], self.viewer
+    def heads(self) -> list[Head]:
+        """Return where the repair of each channel stands, if it is chosen or begun."""
+        heads, viewer, strokes = [], self.viewer, self.strokes
         chosen = {origins.root_of(viewer, x): x for x in self.choices.sources()}
+        selected = origins.role_of(viewer.layers.selection.active) == "result"
         for channel in self.channels():
             result, source = self.result(channel), chosen.get(channel, channel)
+            # In a chain of results, new strokes decide which link is filled again.
             if result is not None and origins.source_of(result) is not source:
-                if not self.strokes.are_ahead(source):
-                    source = origins.source_of(result)
-                else:
+                if strokes.are_ahead(source):
                     result = None
-            if source not in viewer.layers or not (
-                source in chosen.values() or result or self.strokes.masks(source)
-            ):
+                else:
+                    source = origins.source_of(result)
+            is_chosen = source in chosen.values()
+            if source not in viewer.layers:
                 continue
-            # Under a preview, what is shown has the present settings.
-            previewed = self.strokes.live and source in chosen.values()
-            selected = origins.role_of(viewer.layers.selection.active) == "result"
-            if result is not None and (selected or not previewed):
-                heads.append((source, result, histories[result].settings))
-            else:
+            if result is not None and (selected or not (strokes.live and is_chosen)):
+                heads.append(Head(source, result, histories[result].settings))
+            elif is_chosen or strokes.masks(source):
+                # A preview has the present settings, whatever lies under it.
                 settings = self.settings()
                 alike = result is not None and histories[result].has(settings)
-                heads.append((source, result if alike else None, settings))
+                heads.append(Head(source, result if alike else None, settings))
         return heads
 
-    def _show(
-        self,
-        orders: list[_Order],
-        made: list[list[Refilled]],
-        *,
-        compared: bool = False,
-    ) -> list[Image]:
-        """Add results, each in place of the earlier one of its settings."""
+    def _orders(self, methods: Sequence[Method] = ()) -> list[Order]:
+        inputs, settings = self.ready(), self.settings()
+        refills = {x: self.refill(x, inputs.use) for x in inputs.sources}
+        return [
+            Order(source, refill, replace(settings, method=method))
+            for method in methods or [settings.method]
+            for source, refill in refills.items()
+        ]
+
+    def _show(self, made: Made, *, compared: bool = False) -> list[Image]:
         self.about_to_add.emit(True)
-        added = []
-        for variant in range(max(map(len, made))):
-            run = object()
-            for (source, refill, _), own in zip(orders, made, strict=True):
-                if own:
-                    added.append(self._add(source, own[variant], run))
-                self.strokes.filled(
-                    source, [*refill.fresh, *filter(None, [refill.asked])]
-                )
-        if (mask := self.choices.mask) is not None and self.choices.image is not None:
-            results.raise_mask(self.viewer, mask, self.choices.image)
+        added = add_layers(self.viewer, made)
+        for order in made:
+            refill = order.refill
+            self.strokes.filled(
+                order.source, filter(None, [*refill.fresh, refill.asked])
+            )
+        self._raise_mask()
         self.added.emit(compared)
         return added
 
-    def _add(self, source: Image, made: Refilled, run: object) -> Image:
-        settings = made.history.settings
-        others = origins.made_from(self.viewer, [source], "result")
-        stale = [
-            layer
-            for layer in others
-            if histories[layer].has(settings) and histories[layer] not in made.edited
-            if origins.is_ours(layer)
-        ]
-        kept = [histories[layer].settings for layer in others if layer not in stale]
-        name = f"{source.name} {variant_name(settings, kept)}"
-        result = results.make_result(self.viewer, source, made.data, name, run)
-        record = made.metadata[RECORD_KEY] | {"source": source.name}
-        result.metadata = made.metadata | {RECORD_KEY: record}
-        histories[result] = made.history
-        results.add_result(self.viewer, result, stale)
-        return result
+    def _raise_mask(self) -> None:
+        if self.choices.mask is not None and self.choices.image is not None:
+            results.raise_mask(self.viewer, self.choices.mask, self.choices.image)

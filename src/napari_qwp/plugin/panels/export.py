@@ -72,7 +72,7 @@ class ExportPanel:
             "Zarr store (*.zarr)",
             options=QFileDialog.Option.DontConfirmOverwrite,
         )
-        return self._repair.inpaint(store=Path(name)) if name else None
+        return self._repair.inpaint_to_zarr(Path(name)) if name else None
 
     def _ask(self, title: str, suggested: Path) -> Path | None:
         kinds = f"Images ({' '.join(f'*{suffix}' for suffix in formats.WRITERS)})"
