@@ -11,6 +11,7 @@ import zarr
 from napari_qwp import inpaint
 from napari_qwp.plugin.layers import arrays
 from napari_qwp.plugin.model.preview import redraw, sketches_of
+from napari_qwp.plugin.model.search import Search
 from napari_qwp.plugin.model.work import Monitor
 from napari_qwp.plugin.opening import open_files
 
@@ -126,3 +127,15 @@ def test_what_holds_no_data_feeds_no_fill(hand, tmp_path, kind):
     for pixels in (result.data, preview.pixels, hand.copied()):
         grey = np.asarray(pixels).reshape(24, 32, -1)[..., 0]
         np.testing.assert_allclose(grey, data, atol=1)
+
+
+def test_no_data_is_no_defect(hand, noise, tmp_path):
+    data = noise(24, 32) // 50 + 1000
+    data[5, 5], data[12], data[18, 20] = 7, 7, 9000
+    tag = (42113, "s", 0, "7", True)
+    tifffile.imwrite(tmp_path / "dem.tif", data, metadata=None, extratags=[tag])
+    hand.do(hand.viewer.open(tmp_path / "dem.tif"))
+    hand.do(Search(hand.repair).start({"hot": True, "dead": True, "lines": True}))
+    assert np.argwhere(hand.choices.mask.data).tolist() == [[18, 20]]
+    hand.do(Search(hand.repair).start({"value": 7}))
+    assert hand.inpaint().data.min() > 900

@@ -4,6 +4,9 @@ import dask.array as da
 import numpy as np
 import pytest
 
+from napari_qwp.defects import SPECK_THRESHOLD, find_specks
+from napari_qwp.plugin.panels.defects import STEP
+
 
 @pytest.fixture
 def noisy(waves):
@@ -49,3 +52,27 @@ def test_a_fruitless_search_says_why(viewer, widget, user, noisy):
     widget.defects.kinds["value"].value, widget.defects.value.value = True, "low"
     assert user.press(widget.defects.find) == []
     assert "must be a number" in user.status
+
+
+def test_the_sensitivity_changes_the_specks_at_once(viewer, widget, user, photo, discs):
+    scan = photo + 25 * discs(photo.shape, 2, 9, seed=1) + 90 * discs(photo.shape, 2, 9)
+    viewer.add_image(scan)
+    panel = widget.defects
+    for box in panel.kinds.values():
+        box.value = False
+    panel.specks.value = True
+    (mask,) = user.press(panel.find)
+    first = find_specks(scan)
+    np.testing.assert_array_equal(mask.data, first)
+    erased = tuple(np.argwhere(first)[0])
+    mask.data[erased], mask.data[0, 0] = 0, 1
+    for place in (panel.sensitivity.max, panel.sensitivity.min, 0):
+        panel.sensitivity.value = place
+        assert not widget.runner.busy
+        expected = find_specks(scan, threshold=SPECK_THRESHOLD / STEP**place)
+        assert (expected.sum() > first.sum()) == (place > 0)
+        expected[erased], expected[0, 0] = False, True
+        np.testing.assert_array_equal(mask.data, expected)
+    np.testing.assert_array_equal(
+        user.inpaint().metadata["napari_qwp_filled"], expected
+    )

@@ -61,6 +61,7 @@ def test_m1_and_m2_keep_their_channels_together(viewer, widget, user, waves):
     user.press(widget.results.both_methods)
     assert widget.views.side_by_side.value
     assert cells(viewer) == [["a", "b"], ["a M1", "b M1"], ["a M2", "b M2"]]
+    assert "Type Levels to run M2 there too" in user.status
     labelled = [layer.name for layer in viewer.layers if layer.name_overlay.visible]
     assert labelled == ["b", "b M1", "b M2"]
     assert (viewer.layers["a M1"].data != viewer.layers["a M2"].data).any()

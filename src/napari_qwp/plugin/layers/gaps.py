@@ -49,7 +49,8 @@ class GapFinder:
             )
         except (FileProblem, ImportError, OSError):
             return gaps  # Another reader has opened it, or it is gone.
-        gaps = replace(gaps, value=picture.no_data)
+        # Premultiplied colours are black where nothing is seen, which is right.
+        gaps = NoData(picture.no_data, alpha=self.alpha and not picture.premultiplied)
         if picture.valid is None:
             return gaps
         valid = da.broadcast_to(picture.valid, picture.shape)

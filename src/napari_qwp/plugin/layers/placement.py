@@ -74,7 +74,7 @@ class Placement:
             sub_matrix(data_to_screen(viewer, layer), range(layer.ndim)[-shared:])
             for layer in (image, mask)
         )
-        if _lie_pixel_on_pixel(image, mask):
+        if lie_pixel_on_pixel(image, mask):
             of_mask = of_image
         in_shared = [axis + shared for axis in plane]
         in_plane = np.linalg.solve(
@@ -182,7 +182,7 @@ class Placement:
                 _resample(marked, local, out[top - rows.start : band.stop - rows.start])
 
 
-def _lie_pixel_on_pixel(first: Layer, second: Layer) -> bool:
+def lie_pixel_on_pixel(first: Layer, second: Layer) -> bool:
     """Return whether layers have one plane, and only one of them is calibrated.
 
     The other is then shown with pixels of one unit, which says nothing of its place.

@@ -10,7 +10,7 @@ from napari_qwp.base.boxes import whole
 from napari_qwp.plugin.layers import arrays
 from napari_qwp.plugin.layers.arrays import Stored
 from napari_qwp.plugin.layers.geometry import View
-from napari_qwp.plugin.layers.placement import Placement
+from napari_qwp.plugin.layers.placement import Placement, lie_pixel_on_pixel
 from napari_qwp.plugin.model.filling.history import Use
 from napari_qwp.plugin.model.wording import tail
 
@@ -67,6 +67,12 @@ class Inputs:
             notes.append(
                 f"The mask {self.placement.mask_shape} is placed on the image "
                 f"{self.view.shape} as it appears on screen."
+            )
+        elif self.placement is not None and lie_pixel_on_pixel(
+            self.sources[0], self.mask
+        ):
+            notes.append(
+                "The mask is applied pixel on pixel, whatever its size on screen."
             )
         if len(self.view.shown) > len(self.view.plane):
             first, second = (axis_name(viewer, self.view, a) for a in self.view.plane)

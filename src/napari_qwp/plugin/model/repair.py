@@ -33,7 +33,7 @@ from napari_qwp.plugin.model.inputs import Inputs
 from napari_qwp.plugin.model.orders import Made, Order, add_layers, make
 from napari_qwp.plugin.model.saving import Export
 from napari_qwp.plugin.model.strokes import Strokes
-from napari_qwp.plugin.model.wording import summary
+from napari_qwp.plugin.model.wording import NOT_M2, summary
 from napari_qwp.plugin.model.work import Monitor, Work
 from napari_qwp.record import RECORD_KEY
 from napari_qwp.settings import Method, Settings
@@ -230,6 +230,8 @@ class Repair:
         def deliver(made: Made) -> str:
             added = self._show(made, compared=bool(methods))
             said = summary([result.metadata[RECORD_KEY] for result in added])
+            if methods and any(order.settings.predicts_small_holes for order in made):
+                said += f" {NOT_M2}"
             if not any(result.visible for result in added):
                 said += " The result is hidden, as the last one was."
             return said

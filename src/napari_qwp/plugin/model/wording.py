@@ -9,6 +9,10 @@ from napari_qwp.spelling import spell
 
 # A longer name would not fit a line of the dock.
 MAX_NAME = 32
+NOT_M2 = (
+    "At these settings, small holes and thin lines in the M2 result are predicted from "
+    "their surroundings, by neither method. Type Levels to run M2 there too."
+)
 
 
 def tail(name: str) -> str:

@@ -19,8 +19,8 @@ def warm_texture() -> None:
 
 
 def warm_finders() -> None:
-    """Search a plane for a camera's faults."""
-    find_defects(_noise(), hot=True, dead=True, lines=True)
+    """Search a plane for a camera's faults and for specks."""
+    find_defects(_noise(), hot=True, dead=True, lines=True, specks=True)
 
 
 def _noise() -> NDArray[np.uint16]:
