@@ -47,6 +47,8 @@ def related_groups(covariance: Floats, needed: Floats) -> list[NDArray[np.intp]]
     """Group planes that are linked by the correlation that each pair needs."""
     deviations = np.sqrt(covariance.diagonal())
     linked = covariance >= needed * np.outer(deviations, deviations)
+    if linked.all():
+        return [np.arange(len(linked))]
     count, labels = connected_components(linked, directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
 

@@ -1,6 +1,6 @@
 """Predicting small holes in channels: which go together, and on what scale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -42,25 +42,29 @@ def predict_channels(
     if thin and len(planes) == 1:
         predict(planes[0], missing, thin)
     elif thin:
-        for group in _related(planes, missing):
-            planes[group] = _together(planes[group], missing, thin, predict)
+        for group, basis in _related(planes, missing):
+            planes[group] = _together(planes[group], basis, missing, thin, predict)
     for top, bottom, left, right in holes.get("speck", ()):
         box = slice(top, bottom), slice(left, right)
         window = widen(box, context("speck", quality))
         around, marked = planes[:, *window], missing[window].copy()
-        for group in _related(around, marked):
-            filled = _speck(around[group], marked, within(box, window), predict)
+        near = widen(box, NEAR)
+        for group, basis in _related(planes[:, *near], missing[near]):
+            own = within(box, window)
+            filled = _speck(around[group], basis, marked, own, predict)
             planes[group, *box] = np.where(missing[box], filled, planes[group, *box])
 
 
-def _speck(planes: Floats, missing: Mask, box: Box, predict: _Predict) -> Floats:
+def _speck(
+    planes: Floats, basis: Floats | None, missing: Mask, box: Box, predict: _Predict
+) -> Floats:
     """Return the fill of a box, made on the scale that suits its surroundings."""
     samples = _known_near(planes, missing, widen(box, NEAR))
     curves = choose_together(list(samples), min(box_shape(box)) / 2)
     for plane, curve in zip(planes, curves, strict=False):
         plane[:] = curve.apply(plane)
     sides = [[end for side in box for end in (side.start, side.stop)]]
-    planes = _together(planes, missing, {"speck": np.array(sides)}, predict)
+    planes = _together(planes, basis, missing, {"speck": np.array(sides)}, predict)
     filled = planes[:, *box]
     if curves:
         # Beside a peak, a fill overshoots the background.
@@ -74,34 +78,32 @@ def _known_near(planes: Floats, missing: Mask, box: Box) -> Floats:
     return planes[:, *box][:, ~missing[box]]
 
 
-def _related(planes: Floats, missing: Mask) -> list[NDArray[np.intp]]:
+def _related(
+    planes: Floats, missing: Mask
+) -> Iterator[tuple[NDArray[np.intp], Floats | None]]:
+    """Yield groups of planes, each with its uncorrelated mixtures if it has several."""
     if len(planes) == 1:
-        return [np.arange(1)]
-    covariance = _covariance(_stretched(planes)[0], missing)
-    return related_groups(covariance, np.full_like(covariance, CHANNEL_LINK))
+        yield np.arange(1), None
+        return
+    lowest = planes.min(axis=(1, 2), keepdims=True)
+    scaled = (planes - lowest) / max(float((planes - lowest).max()), FLAT)
+    covariance = detail_covariance(scaled, np.broadcast_to(~missing, planes.shape))
+    for group in related_groups(covariance, np.full_like(covariance, CHANNEL_LINK)):
+        yield group, principal_axes(covariance[np.ix_(group, group)])
 
 
-def _together(planes: Floats, missing: Mask, holes: Holes, predict: _Predict) -> Floats:
-    """Fill related planes as their principal components, which leaves no fringes."""
-    if len(planes) == 1:
+def _together(
+    planes: Floats, basis: Floats | None, missing: Mask, holes: Holes, predict: _Predict
+) -> Floats:
+    """Fill related planes as their mixtures, which leaves no fringes."""
+    if basis is None:
         predict(planes[0], missing, holes)
         return planes
-    scaled, lowest, spans = _stretched(planes)
-    basis = principal_axes(_covariance(scaled, missing))
-    mixed = mix(basis, scaled)
+    lowest = planes.min(axis=(1, 2), keepdims=True)
+    highest = planes.max(axis=(1, 2), keepdims=True)
+    mixed = mix(basis.astype(float), planes - lowest)
     for plane in mixed:
         predict(plane, missing, holes)
-    filled = unmix(basis, mixed[:, None, missing]).clip(0, 1) * spans + lowest
-    planes[:, missing] = filled[:, 0]
+    filled = unmix(basis, mixed[:, None, missing]) + lowest
+    planes[:, missing] = filled.clip(lowest, highest)[:, 0]
     return planes
-
-
-def _stretched(planes: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the planes from 0 to 1, and the least value and the span of each."""
-    lowest = planes.min(axis=(1, 2), keepdims=True)
-    spans = planes.max(axis=(1, 2), keepdims=True) - lowest
-    return (planes - lowest) / np.maximum(spans, FLAT), lowest, spans
-
-
-def _covariance(planes: Floats, missing: Mask) -> Floats:
-    return detail_covariance(planes, np.broadcast_to(~missing, planes.shape))

@@ -3,13 +3,11 @@
 A linear predictor reaches a few pixels, and loses a lattice whose period is longer.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import widen
-from napari_qwp.base.compiled import kernel
+from napari_qwp.base.compiled import kernel, subroutine
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.solver.predictor.autoregression import FLAT, Model, predict
 from napari_qwp.transform.lanes import WIDTH, address, load, slide, store
@@ -18,6 +16,7 @@ from napari_qwp.transform.lanes import WIDTH, address, load, slide, store
 DISTANCE, RING = 24, 3
 # So many of the best are averaged, which thins their noise.
 MATCHES = 8
+_TINY = 1e-9
 
 
 def add_echoes(
@@ -25,62 +24,25 @@ def add_echoes(
 ) -> None:
     """Predict each filled speck again, as its echo and a departure from that."""
     margin = model.reach + model.span
+    inner = np.s_[margin:-margin, margin:-margin]
     for top, bottom, left, right in boxes.tolist():
         box = slice(top, bottom), slice(left, right)
-        window, holes = (
-            plane[widen(box, margin + DISTANCE)],
-            missing[widen(box, margin)].copy(),
-        )
-        lowest, highest = window.min(), window.max()
-        if highest - lowest < FLAT:
+        near = widen(box, margin)
+        window = plane[widen(near, DISTANCE)]
+        lowest = window.min()
+        if (span := window.max() - lowest) < FLAT:
             continue
-        scaled = ((window - lowest) / (highest - lowest)).astype(np.float32)
-        echo = _echo(scaled, holes, margin)
-        rest = np.subtract(_trim(scaled, DISTANCE), echo, dtype=float)
-        height, width = holes.shape
-        predict(
-            rest,
-            holes,
-            np.array([[margin, height - margin, margin, width - margin]]),
-            model,
-        )
-        filled = _trim(rest + echo, margin) * (highest - lowest) + lowest
-        np.copyto(plane[box], filled, where=missing[box])
+        holes = missing[near].copy()
+        echo = np.zeros(holes.shape)
+        _find_echo(((window - lowest) / span).astype(np.float32), holes, margin, echo)
+        echo *= span
+        rest, (height, width) = plane[near] - echo, holes.shape
+        sides = np.array([[margin, height - margin, margin, width - margin]])
+        predict(rest, holes, sides, model)
+        np.copyto(plane[box], rest[inner] + echo[inner], where=holes[inner])
 
 
-def _trim(window: NDArray[Any], margin: int) -> NDArray[Any]:
-    return window[margin:-margin, margin:-margin]
-
-
-def _echo(window: Floats, holes: Mask, margin: int) -> Floats:
-    """Return the mean of the best matches, weakened as far as it misses the ring."""
-    rows, columns = np.nonzero(~_trim(holes, margin - RING))
-    corner = (margin - RING + DISTANCE) * (window.shape[1] + 1)
-    ring = corner + rows * window.shape[1] + columns
-    costs = np.empty((2 * DISTANCE, 2 * DISTANCE), np.float32)
-    _compare(window, ring, costs)
-    # A speck's own first fill is no evidence.
-    near = min(holes.shape) // 2 - margin
-    costs[(slice(DISTANCE - near, DISTANCE + near + 1),) * 2] = np.inf
-    inner = _trim(costs, 1)
-    beside = np.minimum(
-        np.minimum(costs[:-2, 1:-1], costs[2:, 1:-1]),
-        np.minimum(costs[1:-1, :-2], costs[1:-1, 2:]),
-    )
-    downs, acrosses = np.nonzero((inner <= beside) & (inner < np.inf))
-    found = inner[downs, acrosses].astype(float)
-    best = np.argsort(found, kind="stable")[:MATCHES]
-    weights = (found[best].clip(0) + 1e-9) ** -2
-    echo, (height, width) = np.zeros_like(window), holes.shape
-    for index, weight in zip(best, (weights / weights.sum()).tolist(), strict=True):
-        match = window[downs[index] + 1 :, acrosses[index] + 1 :][:height, :width]
-        _trim(echo, DISTANCE)[:] += weight * match
-    own = window.take(ring)
-    explained = 1 - (own - echo.take(ring)).var() / (own.var() + 1e-12)
-    return np.asarray(max(float(explained), 0) ** 2 * _trim(echo, DISTANCE))
-
-
-@kernel
+@subroutine
 def _compare(window: Floats, ring: NDArray[np.intp], costs: Floats) -> None:
     """Find the variance of the ring's difference from each shifted copy of it."""
     stride, start, share = window.shape[1], address(window), np.float32(1 / len(ring))
@@ -93,3 +55,65 @@ def _compare(window: Floats, ring: NDArray[np.intp], costs: Floats) -> None:
                 sums, squares = sums + gap, squares + gap * gap
             cost = (squares - sums * sums * share) * share
             store(slide(address(costs), down * 2 * DISTANCE + across), 0, cost)
+
+
+@subroutine
+def _best_shifts(
+    costs: Floats, near: int, shifts: NDArray[np.intp], least: Floats
+) -> None:
+    """List the lowest local minima of the costs, in order, beyond a distance."""
+    for k in range(DISTANCE - near, DISTANCE + near + 1):
+        for n in range(DISTANCE - near, DISTANCE + near + 1):
+            costs[k, n] = np.inf
+    for k in range(1, 2 * DISTANCE - 1):
+        for n in range(1, 2 * DISTANCE - 1):
+            cost, rank = costs[k, n], MATCHES
+            if cost > min(
+                costs[k - 1, n], costs[k + 1, n], costs[k, n - 1], costs[k, n + 1]
+            ):
+                continue
+            # The lists have one place to spare, for what drops out.
+            while rank and cost < least[rank - 1]:
+                least[rank], shifts[rank] = least[rank - 1], shifts[rank - 1]
+                rank -= 1
+            least[rank], shifts[rank] = cost, k * 2 * DISTANCE + n
+
+
+@kernel
+def _find_echo(window: Floats, holes: Mask, margin: int, echo: Floats) -> None:
+    """Add up the best matches, weakened as far as their mean misses the ring."""
+    (height, width), stride = holes.shape, window.shape[1]
+    ring, count = np.empty(holes.size, np.intp), 0
+    for k in range(margin - RING, height - margin + RING):
+        for n in range(margin - RING, width - margin + RING):
+            ring[count] = (k + DISTANCE) * stride + n + DISTANCE
+            count += not holes[k, n]
+    costs = np.empty((2 * DISTANCE, 2 * DISTANCE), np.float32)
+    _compare(window, ring[:count], costs)
+    shifts, least = np.zeros(MATCHES + 1, np.intp), np.full(MATCHES + 1, np.inf)
+    # A speck's own first fill is no evidence.
+    _best_shifts(costs, min(height, width) // 2 - margin, shifts, least)
+    total = 0.0
+    for match in range(MATCHES):
+        weight = ((max(least[0], 0.0) + _TINY) / (max(least[match], 0.0) + _TINY)) ** 2
+        total += weight
+        for k in range(height):
+            source = window[
+                shifts[match] // (2 * DISTANCE) + k, shifts[match] % (2 * DISTANCE) :
+            ]
+            for n in range(width):
+                echo[k, n] += weight * source[n]
+    own = own_squares = gaps = gap_squares = 0.0
+    for place in ring[:count]:
+        k, n = place // stride, place % stride
+        value = np.float64(window[k, n])
+        gap = value - echo[k - DISTANCE, n - DISTANCE] / total
+        own, own_squares = own + value, own_squares + value * value
+        gaps, gap_squares = gaps + gap, gap_squares + gap * gap
+    missed = (gap_squares - gaps * gaps / count) / (
+        own_squares - own * own / count + _TINY
+    )
+    gain = max(1 - missed, 0.0) ** 2 / total
+    for k in range(height):
+        for n in range(width):
+            echo[k, n] *= gain

@@ -10,7 +10,7 @@ from napari_qwp.solver.predictor.autoregression import FLAT
 from napari_qwp.solver.recipe import SPAN, Pass
 
 # The windows of so many holes are worked on at once, and stay in cache.
-_BATCH_PIXELS = 2**14
+_BATCH_PIXELS = 2**16
 
 
 def refit_margin(how: Pass) -> int:
