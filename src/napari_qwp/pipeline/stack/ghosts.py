@@ -14,7 +14,7 @@ from napari_qwp.pipeline.stack.filters import box_mean
 # A view has a vote where it lacks no more than this share of the detail.
 MAX_LACKING = 0.25
 # Nor may it be of another scene: around the hole, its squared error is within this
-# share of the detail, or so many times that of the best view.
+# share of the detail, or so many times that of the best view that saw the pixel.
 MAX_ERROR, BEHIND_BEST = 0.5, 4.0
 # A view strays if its squared distance from the rest is so many times what is usual.
 TOLERANCE = 8.0
@@ -50,7 +50,8 @@ def find_strays(
     detail, then that of each view's error.
     """
     votes = np.vstack([changes, alone])
-    detail, best, saw = expected[0], expected[1:].min(axis=0), lacking <= MAX_LACKING
+    detail, saw = expected[0], lacking <= MAX_LACKING
+    best = np.where(saw, expected[1:], expected.max(axis=0)).min(axis=0)
     related = expected[1:] <= np.maximum(MAX_ERROR * detail, BEHIND_BEST * best)
     voting = np.vstack([saw & related, np.ones_like(alone, bool)])
     usual = _median(votes, voting)
