@@ -85,6 +85,15 @@ def test_a_lattice_wider_than_the_filter_carries_on_through_a_speck(rms):
     assert rms(inpaint(lattice, mask), lattice, mask) < lattice.std() / 4
 
 
+@pytest.mark.parametrize("kind", ["dots", "lines"])
+def test_a_raw_colour_mosaic_is_filled_from_pixels_of_the_same_colour(rms, kind):
+    colours = data.astronaut()[:160, 150:342] * [0.5, 1, 0.6]
+    raw, mask = colours[..., 1].copy(), damage(kind)
+    raw[::2, ::2], raw[1::2, 1::2] = colours[::2, ::2, 0], colours[1::2, 1::2, 2]
+    packets = rms(inpaint(raw, mask, **PACKETS), raw, mask)
+    assert rms(inpaint(raw, mask), raw, mask) < 1.25 * packets
+
+
 def test_a_speck_beside_a_star_leaves_no_ghost(rms):
     stars = np.zeros((128, 128))
     stars[64, 52] = stars[45, 70] = 1e6

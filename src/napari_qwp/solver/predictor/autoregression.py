@@ -22,8 +22,6 @@ RIDGE = 5e-4
 EDGE_WEIGHT = 0.08
 # A window with a smaller range is flat, and cannot be scaled.
 FLAT = 1e-300
-# A first guess looks this far for known pixels.
-SIGHT = 24
 
 
 class Model(NamedTuple):
@@ -31,29 +29,6 @@ class Model(NamedTuple):
 
     reach: int
     span: int
-
-
-@kernel
-def guess(plane: Floats, missing: Mask, places: NDArray[np.intp], last: float) -> None:
-    """Set missing pixels to a mean of the nearest known ones in their row and column.
-
-    `places` are their flat indices, and `last` is a value for those that see none.
-    """
-    height, width = plane.shape
-    for place in places:
-        top, left, total = place // width, place % width, 0.0
-        for side in range(4):
-            down, across = (side == 0) - (side == 1), (side == 2) - (side == 3)
-            for distance in range(1, SIGHT):
-                k, n = top + distance * down, left + distance * across
-                if not (0 <= k < height and 0 <= n < width):
-                    break
-                if not missing[k, n]:
-                    share = 1 / (1 + distance * total)
-                    last = last + share * (plane[k, n] - last) if total else plane[k, n]
-                    total += 1 / distance
-                    break
-        plane[top, left] = last
 
 
 @subroutine
