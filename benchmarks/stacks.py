@@ -51,7 +51,7 @@ def damage(folder, name, kind, shape):
     """Return the pixels to fill and those to score."""
     if kind != "lost":
         mask = tifffile.imread(folder / f"{name}_{kind}_mask.tif") > 0
-        return (np.broadcast_to(mask, shape),) * 2
+        return (mask | np.zeros(shape, bool),) * 2
     missing, scored = np.zeros((2, *shape), bool)
     missing[shape[0] // 2] = True
     scored[shape[0] // 2, BORDER:-BORDER, BORDER:-BORDER] = True
@@ -106,7 +106,11 @@ def main():
     """Print the PSNR in the holes, and the processor time."""
     data = parser_with_data(__doc__).parse_args().data
     # Compiles the kernels, or loads them.
-    inpaint(np.random.default_rng(0).random((3, 32, 32)), np.eye(32), stack_axis=0)
+    rng = np.random.default_rng(0)
+    speck = np.broadcast_to(
+        discs((96, 96), 2, 1, rng) | discs((96, 96), RADIUS, 1, rng), (3, 96, 96)
+    ).copy()
+    compare(rng.random(speck.shape), speck, speck)
     moving_stacks(data / "moving")
     random_holes(data)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +11,7 @@ from napari_qwp.base.cells import cells_with
 from napari_qwp.base.types import Floats, Mask
 from napari_qwp.pipeline.planes.compression import Compression, choose_together
 from napari_qwp.pipeline.planes.guide import has_remote_pixels
-from napari_qwp.pipeline.planes.scene import Member, Piece
+from napari_qwp.pipeline.planes.scene import Piece
 from napari_qwp.pipeline.regions.frame import Frame
 from napari_qwp.pipeline.stack.lost_slices import (
     interpolate,
@@ -35,14 +34,6 @@ NEAR = 14
 REFILL_STRENGTH = 30
 
 
-class Estimate(NamedTuple):
-    """A plane in the user's units."""
-
-    values: Floats
-    # The first channel of its slice that it was solved with, which may be itself.
-    kin: Member
-
-
 @dataclass(frozen=True)
 class Estimator:
     """Estimates pieces that cover the inner box of a frame."""
@@ -52,8 +43,8 @@ class Estimator:
     check: Callable[[], None]
     report: Callable[[float], object]
 
-    def estimate(self, pieces: list[Piece], wanted: set[int]) -> dict[int, Estimate]:
-        """Return estimates of at least the wanted pieces, by index."""
+    def estimate(self, pieces: list[Piece], wanted: set[int]) -> dict[int, Floats]:
+        """Return at least the wanted pieces by index, in the user's units."""
         pieces = [self._supply(piece, pieces) for piece in pieces]
         lost = {
             index: beside
@@ -69,9 +60,8 @@ class Estimator:
         solved = self._solve(starts, [index in needed for index in kept])
         estimates = {kept[place]: estimate for place, estimate in solved.items()}
         for index in wanted & lost.keys():
-            planes = [estimates[other].values for other in lost[index]]
-            made_up = interpolate(planes, list(lost[index].values()))
-            estimates[index] = Estimate(made_up, pieces[index].member)
+            planes = [estimates[other] for other in lost[index]]
+            estimates[index] = interpolate(planes, list(lost[index].values()))
         return estimates
 
     def _supply(self, piece: Piece, pieces: list[Piece]) -> Piece:
@@ -89,13 +79,13 @@ class Estimator:
         sample = values[anchored & near]
         return Scaled(piece, values, anchored, sample, piece.member.photons)
 
-    def _solve(self, starts: list[Scaled], needed: list[bool]) -> dict[int, Estimate]:
+    def _solve(self, starts: list[Scaled], needed: list[bool]) -> dict[int, Floats]:
         covariance = _covariance(starts)
         groups = [np.arange(1)]
         if len(starts) > 1:
             groups = related_groups(covariance, _links(starts))
         groups = [group for group in groups if any(needed[index] for index in group)]
-        estimates: dict[int, Estimate] = {}
+        estimates: dict[int, Floats] = {}
         total = sum(map(len, groups))
         for group in groups:
 
@@ -111,7 +101,7 @@ class Estimator:
 
     def _solve_on_best_scale(
         self, starts: list[Scaled], covariance: Floats, report: Callable[[float], None]
-    ) -> list[Estimate]:
+    ) -> list[Floats]:
         curves, noisy = self._compressions(starts), starts[0].noise > 0
         if not curves or (noisy and curves[0].strength < REFILL_STRENGTH):
             return self._solve_group(starts, covariance, report)
@@ -121,9 +111,7 @@ class Estimator:
             estimates = self._solve_group(
                 starts, covariance, lambda s: report(first * s)
             )
-            starts = [
-                s.denoised(e.values) for s, e in zip(starts, estimates, strict=True)
-            ]
+            starts = [s.denoised(e) for s, e in zip(starts, estimates, strict=True)]
         starts = [replace(s, curve=c) for s, c in zip(starts, curves, strict=True)]
         return self._solve_group(
             starts,
@@ -150,7 +138,7 @@ class Estimator:
 
     def _solve_group(
         self, starts: list[Scaled], covariance: Floats, report: Callable[[float], None]
-    ) -> list[Estimate]:
+    ) -> list[Floats]:
         planes = np.stack([self._smooth(start) for start in starts])
         known = ~np.stack([start.piece.missing for start in starts])
         lent = known.any(axis=0) & ~known
@@ -166,14 +154,8 @@ class Estimator:
         estimates = []
         for start, plane, borrowed in zip(starts, planes, lent, strict=True):
             self.check()
-            members = (other.piece.member for other in starts)
-            kin = next(m for m in members if m.position == start.piece.member.position)
-            estimates.append(
-                Estimate(
-                    start.undo(plane, self.solver.damage.radius, bool(borrowed.any())),
-                    kin,
-                )
-            )
+            radius = self.solver.damage.radius
+            estimates.append(start.undo(plane, radius, bool(borrowed.any())))
         return estimates
 
 

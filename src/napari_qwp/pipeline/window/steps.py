@@ -16,7 +16,7 @@ from napari_qwp.pipeline.stack.motion import Fills, Report, Window, follow_motio
 from napari_qwp.pipeline.texture.step import Texture
 from napari_qwp.pipeline.window.counts import dither
 from napari_qwp.pipeline.window.grain import add_grain
-from napari_qwp.pipeline.window.solving import Estimate, Estimator
+from napari_qwp.pipeline.window.solving import Estimator
 from napari_qwp.settings import Settings
 from napari_qwp.solver.holes import hole_radius
 from napari_qwp.solver.paper import EXTENSION
@@ -61,21 +61,19 @@ def fill_region(
 
     def solve(
         pieces: list[Piece], wanted: set[int], kept: Box, report: Report
-    ) -> dict[int, Estimate]:
+    ) -> Fills:
         solver = Solver(settings, damage, within(kept, frame.outer), team.share)
         solved = [piece.cut(inner) for piece in pieces[: len(scene)]]
         return Estimator(frame, solver, team.check, report).estimate(solved, wanted)
 
     def refill(pieces: list[Piece], wanted: set[int], report: Report) -> Fills:
-        return _values(solve(pieces, wanted, frame.inner, report))
+        return solve(pieces, wanted, frame.inner, report)
 
     window = Window(pieces, inner, inside, changing, damage.radius)
     in_place, moving = window.split(report)
     estimates = solve(pieces, set(changing), box, in_place)
-    fills = {index: estimates[index].values for index in changing}
-    fills |= follow_motion(
-        window, _values(estimates), refill, settings.quality, team, moving
-    )
+    fills = {index: estimates[index] for index in changing}
+    fills |= follow_motion(window, estimates, refill, settings.quality, team, moving)
     pieces = [piece.cut(inner) for piece in pieces[: len(scene)]]
     if texture is not None:
         fills = texture.add(pieces, fills, frame.inner, region)
@@ -91,10 +89,6 @@ def fill_region(
             (piece.member, _patch(piece, estimate, within(box, frame.inner)))
         )
     return patches
-
-
-def _values(estimates: dict[int, Estimate]) -> Fills:
-    return {index: estimate.values for index, estimate in estimates.items()}
 
 
 def _damage(holes: list[Mask], box: Box) -> Damage:
