@@ -13,8 +13,16 @@ from numpy.typing import NDArray
 
 from napari_qwp.base.compiled import kernel, subroutine
 from napari_qwp.base.types import Floats, Mask
-from napari_qwp.solver.regression import dot
-from napari_qwp.transform.lanes import WIDTH, address, load, slide, store
+from napari_qwp.transform.lanes import (
+    WIDTH,
+    Address,
+    address,
+    advance,
+    load,
+    slide,
+    store,
+    total,
+)
 
 # As a share of the mean squared difference. More blurs edges; less fits the noise.
 RIDGE = 5e-4
@@ -49,6 +57,21 @@ def _solve(matrix: Floats, values: Floats, size: int, band: int) -> None:
 
 
 @subroutine
+def _correlate(runs: Address, length: int, count: int, products: Floats) -> None:
+    """Multiply the first run by each of so many; four sums at once need not wait."""
+    for j in range(0, count, 4):
+        others = advance(runs, j * length)
+        a = b = c = d = load(runs, 0) * 0
+        for k in range(length):
+            own = load(runs, k)
+            a, b = a + own * load(others, k), b + own * load(others, length + k)
+            c += own * load(others, 2 * length + k)
+            d += own * load(others, 3 * length + k)
+        products[j], products[j + 1] = total(a), total(b)
+        products[j + 2], products[j + 3] = total(c), total(d)
+
+
+@subroutine
 def _fit(
     window: Floats,
     roots: Floats,
@@ -70,21 +93,19 @@ def _fit(
         for k in range(length):
             step = (load(there, k) - load(here, k)) * load(weights, k)
             store(address(scratch), i * length + k, step)
-    gram, trace = np.empty((count, count)), 1e-30
+    gram, trace = np.empty((count, count + 3)), 1e-30
     for i in range(count):
-        own = slide(address(scratch), i * length * WIDTH)
-        for j in range(count - i):
-            gram[i, j] = dot(own, slide(own, j * length * WIDTH), length)
+        _correlate(advance(address(scratch), i * length), length, count - i, gram[i])
         trace += gram[i, 0]
     for i in range(count):
         gram[i, 0] += RIDGE * trace / count
         taps[i] = 1
     _solve(gram, taps, count, count)
-    total = 0.0
+    gain = 0.0
     for i in range(count):
-        total += taps[i]
+        gain += taps[i]
     for i in range(count):
-        taps[i] /= -total
+        taps[i] /= -gain
     taps[count] = 1
 
 
@@ -141,7 +162,7 @@ def predict(
     most = (longest + 2 * margin) ** 2 + WIDTH
     window, roots = np.zeros(most, np.float32), np.zeros(most, np.float32)
     taps = np.empty(2 * reach * (reach + 1) + 1)
-    scratch = np.empty(most * len(taps), np.float32)
+    scratch = np.zeros(most * (len(taps) + 2), np.float32)
     holes, changes, fade = np.empty(most, np.intp), np.empty(most), np.zeros(margin + 1)
     for distance in range(span + 1):
         fade[distance] = math.exp(math.log(EDGE_WEIGHT) / 2 * (distance / span) ** 2)

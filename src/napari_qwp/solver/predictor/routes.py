@@ -45,11 +45,11 @@ def _patches(side: int, step: int, neighbours: int, share: float) -> _Step:
 _ROUTES: dict[Quality, dict[Kind, tuple[_Step, ...]]] = {
     "fast": {
         "dot": (_filter(1, 4), _filter(3, 10)),
-        "line": (_filter(3, 13), _patches(8, 6, 192, 0.7)),
+        "line": (_filter(3, 13), _filter(4, 16), _patches(8, 6, 192, 0.6)),
         "speck": (_filter(3, 12), _echo(3, 14)),
     },
     "balanced": {
-        "dot": (_filter(1, 4), _filter(4, 13), _patches(4, 4, 96, 0.35)),
+        "dot": (_filter(1, 4), _filter(4, 12), _patches(4, 4, 96, 0.35)),
         "line": (
             _filter(3, 13),
             _patches(8, 4, 192, 0.9),
