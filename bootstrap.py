@@ -44,6 +44,8 @@ LIBRARIES = {
 VIRTUAL_LIBRARIES = {"libGLX_mesa.so.0": "libglx-mesa0"}
 VIRTUAL_PROGRAMS = {"xvfb-run": "xvfb", "xauth": "xauth"}
 VIRTUAL_SCREEN = ["xvfb-run", "--auto-servernum", "-s", "-screen 0 1600x1200x24"]
+# For the whole suite. Each process compiles the engine, so more would gain little.
+IN_PARALLEL = ["--numprocesses=2", "--dist=worksteal"]
 
 
 def main(arguments):
@@ -69,7 +71,8 @@ def main(arguments):
 
     path = os.pathsep.join([str(programs()), os.environ.get("PATH", os.defpath)])
     variables = dict(os.environ, PATH=path)
-    prefix = {"gui": ["napari-qwp", "gui"], "test": ["python", "-m", "pytest"]}
+    tests = ["python", "-m", "pytest", *([] if rest else IN_PARALLEL)]
+    prefix = {"gui": ["napari-qwp", "gui"], "test": tests}
     name, *options = prefix.get(task, []) + rest
     program = shutil.which(name, path=path)
     if program is None:
