@@ -52,6 +52,14 @@ def test_a_scratch_too_faint_for_one_pixel_shows_by_its_length(marks, turn):
     assert found[~near(scratch | dots)].mean() < 0.001
 
 
+def test_a_scratch_is_marked_so_whole_that_its_fill_does_not_carry_it_on():
+    clean = np.random.default_rng(0).normal(np.linspace(20, 230, 160), 3, SHAPE)
+    scratch = np.zeros(SHAPE)
+    scratch[60:62, 50:110] = np.outer([40, 20], np.hanning(60) ** 0.5)
+    cleaned = inpaint(clean + scratch, find_specks(clean + scratch))
+    assert (cleaned - clean)[scratch > 0].mean() < 0.2 * scratch[scratch > 0].mean()
+
+
 @pytest.mark.parametrize("zoom", [1, 2], ids=["sharp", "oversampled"])
 def test_finds_dust_on_a_photo(zoom):
     photo = data.camera()[:200, 280:480].astype(float)

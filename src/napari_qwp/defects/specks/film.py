@@ -7,7 +7,13 @@ from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.types import Floats
 from napari_qwp.defects.slices import tiles
 from napari_qwp.defects.specks.blots import blot_scores
-from napari_qwp.defects.specks.extent import Found, add_binned, extended, with_rims
+from napari_qwp.defects.specks.extent import (
+    Found,
+    Scores,
+    add_binned,
+    extended,
+    with_rims,
+)
 from napari_qwp.defects.specks.filters import (
     AROUND,
     BACKGROUND,
@@ -32,7 +38,7 @@ FLOOR_OF_STEPS = 5
 # A large plane's floor is that of 4×4 squares of this side.
 SAMPLE_SIDE = 256
 # The floors of scratches and of blots, in floors.
-SCRATCH_FLOOR, BLOT_FLOOR = 0.6, 2
+SCRATCH_FLOOR, BLOT_FLOOR = 0.75, 2
 # A blot that stands out by this many times the range is one on any background.
 BLOT_CEILING = 1.25
 
@@ -43,8 +49,8 @@ SPECK_WIDTH = 0.33
 # relief of the background within three pixels.
 SPECK_CLOSE, SPECK_AROUND, SPECK_RELIEF = 2.7, 1.05, 0.2
 # The bar for a scratch holds these shares of that width, and of the relief beneath it.
-SCRATCH_WIDTH, SCRATCH_RELIEF = 0.4, 0.26
-# A pixel adds at most this many times the grain to a line, so that a speck makes none.
+SCRATCH_WIDTH, SCRATCH_RELIEF = 0.3, 1.0
+# A pixel adds at most this many floors to a line, so that a speck makes none.
 SCRATCH_CLIP = 2
 # The grain is the roughness close by, and at least this share of the floor.
 LEAST_GRAIN = 1 / 8
@@ -92,20 +98,22 @@ def _search(
     """Score a plane that is binned by `side`, and count each sign's sure pixels."""
     sure = {Found(side, sign, plane.shape): 0 for sign in signs}
     for area, core, inner in tiles(plane.shape, TILE, MARGIN, cancel):
-        detail, grain, specks, scratches = _sharp_damage(plane[area], floor, cancel)
+        detail, grain, specks, (scratches, tails) = _sharp_damage(
+            plane[area], floor, signs, cancel
+        )
         for found in sure:
             contrast, own = found.sign * detail, found.sign * specks
             seeds = np.maximum(own, scratches) * (contrast > 0)
             scores = extended(seeds, contrast, LEAST_CONTRAST * grain, STEPS, KEPT)
-            found.scores[core] = scores[inner]
+            found.scores[core] = np.maximum(scores, tails[found.sign])[inner]
             found.background[core] = found.sign * plane[core] - contrast[inner]
             sure[found] += int(np.count_nonzero(own[inner] > SURE_SCORE))
     return sure
 
 
 def _sharp_damage(
-    tile: Floats, floor: float, cancel: Cancel | None
-) -> tuple[Floats, Floats, Floats, Floats]:
+    tile: Floats, floor: float, signs: list[int], cancel: Cancel | None
+) -> tuple[Floats, Floats, Floats, tuple[Floats, Scores]]:
     """Return the detail, the grain, the signed scores of specks and the scratches'."""
     background = median(tile, BACKGROUND)
     detail, wide = tile - background, median(tile, 3) - background
@@ -115,10 +123,10 @@ def _sharp_damage(
     specks = (detail - SPECK_WIDTH * wide) / np.sqrt(bar)
 
     grain = np.sqrt(close + (LEAST_GRAIN * floor) ** 2)
-    limit = SCRATCH_CLIP * np.minimum(grain, floor)
+    limit = SCRATCH_CLIP * floor
     doubt = (SCRATCH_FLOOR * floor) ** 2 + (SCRATCH_WIDTH * wide) ** 2
     doubt += (SCRATCH_RELIEF * relief(background)) ** 2
-    scratches = scratch_scores(detail.clip(-limit, limit), doubt, cancel)
+    scratches = scratch_scores(detail.clip(-limit, limit), doubt, signs, cancel)
     return detail, grain, specks, scratches
 
 
