@@ -1,7 +1,7 @@
 """Make the pictures in docs/images from images that scikit-image ships.
 
 It needs a display, and OpenCV from the benchmark group:
-``python docs/make_pictures.py [comparison] [strip] [packets]``.
+``python docs/make_pictures.py [comparison] [strip] [beyond] [packets]``.
 """
 
 import argparse
@@ -84,6 +84,32 @@ def strip():
     return sheet(rows)
 
 
+def beyond():
+    """Return a wide hole with and without texture, and a blot on a panning camera."""
+    rows, columns = np.indices((2 * CROP, 2 * CROP)) - CROP
+    gravel, hole = data.gravel()[: 2 * CROP, : 2 * CROP], np.hypot(rows, columns) < 36
+    wide = {
+        "A wide hole": np.where(hole, 255, gravel),
+        "Filled": inpaint(gravel, hole),
+        "With texture": inpaint(gravel, hole, texture=True),
+        "Undamaged": gravel,
+    }
+    cat, blot = data.chelsea(), np.hypot(rows, columns) < 20
+    pan = np.stack([cat[3 * t :, 16 * t :][: 2 * CROP, : 2 * CROP] for t in range(9)])
+    moving = {
+        "Dust, while the camera pans": np.where(blot[..., None], 255, pan[4]),
+        "Filled from this frame": inpaint(pan[4], blot, channel_axis=-1),
+        "From nearby frames too": inpaint(pan, blot, channel_axis=-1, stack_axis=0)[4],
+        "Undamaged": pan[4],
+    }
+    return sheet(
+        [
+            [(title, Image.fromarray(tile)) for title, tile in tiles.items()]
+            for tiles in (wide, moving)
+        ]
+    )
+
+
 def fills(damaged, mask):
     """Return each method's fill with its default settings."""
     channel_axis = -1 if damaged.ndim == 3 else None
@@ -140,7 +166,7 @@ def sheet(rows):
 
 def main():
     """Make the pictures that are named, or all."""
-    makers = {maker.__name__: maker for maker in (comparison, strip, packets)}
+    makers = {maker.__name__: maker for maker in (comparison, strip, beyond, packets)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(makers))
     names = parser.parse_args().names
