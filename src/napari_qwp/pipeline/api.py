@@ -60,14 +60,17 @@ def inpaint(
         The decomposition levels, from 1 to 7. "auto" follows the width of the holes.
     sigma : float or "auto", optional
         The deviation of the noise, in the image's units; "auto" measures it in each
-        plane. With 0, every pixel outside the mask is kept bit for bit.
+        plane, and how it grows with brightness. With 0, every pixel outside the mask
+        is kept bit for bit.
     quality : {"balanced", "fast", "best", "paper"}, optional
-        The trade of time for accuracy; "paper" is the published recipe.
+        The trade of time for accuracy; "paper" is the published recipe. The first two
+        predict small, sparse holes in place of running M2, while `method`, `order`,
+        `levels`, `sigma`, `stack_axis` and `tuning` are at their defaults.
     channel_axis : int, optional
         The axis of the colours or channels. Those that show the same structure are
         solved together.
     stack_axis : int, optional
-        Slices along this axis inform one another, where they are alike.
+        Slices along this axis fill one another, following their motion.
     grow : int, optional
         Widen the mask by this many pixels.
     grain : bool, optional
