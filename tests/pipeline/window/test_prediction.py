@@ -94,6 +94,12 @@ def test_a_raw_colour_mosaic_is_filled_from_pixels_of_the_same_colour(rms, kind)
     assert rms(inpaint(raw, mask), raw, mask) < 1.25 * packets
 
 
+def test_an_unmasked_hot_pixel_does_not_spread_to_the_next():
+    frame = np.random.default_rng(0).normal(100, 3, (64, 64))
+    frame[30, 30], frame[30, 31] = 3000, np.nan
+    assert inpaint(frame)[30, 31] < 300
+
+
 def test_a_speck_beside_a_star_leaves_no_ghost(rms):
     stars = np.zeros((128, 128))
     stars[64, 52] = stars[45, 70] = 1e6

@@ -87,17 +87,23 @@ def guess_by_pitch(
 def hold_to_rims(
     plane: Floats, missing: Mask, boxes: NDArray[np.intp], pitches: NDArray[np.intp]
 ) -> None:
-    """Limit each fill by the known pixels that touch it, so blank paper stays blank."""
+    """Limit each fill by the known pixels that touch it, so blank paper stays blank.
+
+    The most extreme at each end is left out, since it may be a hot or dead pixel.
+    """
     for number, box in enumerate(boxes):
-        lowest, highest = np.inf, -np.inf
+        bottom = lowest = np.inf
+        top = highest = -np.inf
         down, across = pitches[number, 0], pitches[number, 1]
         for k in range(box[0], box[1]):
             for n in range(box[2], box[3]):
                 for side in range(9 * missing[k, n]):
                     at = k + (side // 3 - 1) * down, n + (side % 3 - 1) * across
                     if not missing[at]:
-                        lowest = min(lowest, plane[at])
-                        highest = max(highest, plane[at])
+                        value = plane[at]
+                        lowest = min(lowest, max(bottom, value))
+                        highest = max(highest, min(top, value))
+                        bottom, top = min(bottom, value), max(top, value)
         width = min(box[1] - box[0], box[3] - box[2])
         room = (highest - lowest) * (FREEDOM + width**2)
         for k in range(box[0], box[1] if room >= 0 else 0):
