@@ -180,7 +180,7 @@ def test_a_killed_batch_resumes_and_needs_no_qt_or_extra(bench, images):
     assert killed.returncode == 9, killed.stderr
     assert killed.stderr == (
         "error: lzw.tif: Its compression needs imagecodecs: "
-        'pip install "napari-qwp[codecs]"\n'
+        'for napari-qwp[codecs], run pip install ".[codecs]" in its clone\n'
     )
     partial, done = names("out")
     assert (partial.startswith(".napari-qwp-partial"), done) == (True, "a.tif")

@@ -198,4 +198,4 @@ def test_gui_says_what_it_lacks(bench, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     assert "no display" in bench.command("gui").err
     monkeypatch.setattr("napari_qwp.cli.main.find_spec", lambda name: None)
-    assert 'pip install "napari-qwp[qt]"' in bench.command("gui").err
+    assert 'pip install ".[qt]"' in bench.command("gui").err

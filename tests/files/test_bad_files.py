@@ -154,5 +154,5 @@ def test_an_output_larger_than_the_drive_is_refused(tmp_path):
 def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
     zarr.create_array(tmp_path / "a.zarr", data=STACK)
     monkeypatch.setitem(sys.modules, "zarr", None)
-    with pytest.raises(FileProblem, match=r'pip install "napari-qwp\[zarr\]"'):
+    with pytest.raises(FileProblem, match=r'pip install "\.\[zarr\]"'):
         formats.read(tmp_path / "a.zarr")

@@ -13,6 +13,7 @@ from pathlib import Path
 from napari_qwp.cli.batch import run
 from napari_qwp.cli.console import printable
 from napari_qwp.cli.flags import add_run_flags
+from napari_qwp.files.extras import install_hint
 from napari_qwp.record import VERSION
 
 BAD_USAGE = 2
@@ -88,7 +89,7 @@ def _gui(arguments: Namespace) -> int:
         if "://" not in file and not Path(file).exists():
             raise ValueError(f"{file}: no such file or directory")
     if not any(map(find_spec, _QT_BINDINGS)):
-        raise ImportError('The viewer needs Qt: pip install "napari-qwp[qt]"')
+        raise ImportError(f"The viewer needs Qt: {install_hint('qt')}")
     # Without a display, Qt would abort the process.
     if sys.platform == "linux" and not any(map(os.environ.get, _DISPLAY_VARIABLES)):
         raise OSError("there is no display to open the viewer on; `run` needs none")

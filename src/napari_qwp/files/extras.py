@@ -20,6 +20,10 @@ def require(module: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f'{purpose} needs {module}: pip install "napari-qwp[{_EXTRA_OF[module]}]"'
-        ) from error
+        hint = install_hint(_EXTRA_OF[module])
+        raise ImportError(f"{purpose} needs {module}: {hint}") from error
+
+
+def install_hint(extra: str) -> str:
+    """Return how to install an extra. The package is on no index."""
+    return f'for napari-qwp[{extra}], run pip install ".[{extra}]" in its clone'
