@@ -8,6 +8,7 @@ import pytest
 import zarr
 from numpy.testing import assert_array_equal
 from PIL import Image
+from roifile import ImagejRoi
 from tifffile import TiffFile, imread, imwrite
 
 from napari_qwp.files import formats
@@ -119,3 +120,14 @@ def test_a_converted_file_leaves_its_name_to_one_of_that_format(bench):
         Image.fromarray(bench.pixels()).save(name)
     bench.ok(["a.bmp", "a.png"], "out")
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.bmp.png", "a.png"]
+
+
+def test_advice_names_only_flags_that_help(bench, pixels):
+    said = bench.ok("in.tif", "out.tif", "--find-hot", "--each-slice").err
+    assert "--each-slice has no effect" in said
+    imwrite("two.tif", bench.hole)
+    imwrite("two.tif", bench.hole[:5], append=True)
+    assert "--series" not in bench.refused("in.tif", "b.tif", mask="two.tif")
+    imwrite("turned.tif", pixels, extratags=[(274, "H", 1, 3)])
+    ImagejRoi.frompoints([[2, 2], [9, 2], [9, 9]]).tofile("a.roi")
+    assert "add --as-stored" in bench.ok("turned.tif", "c.tif", mask="a.roi").err

@@ -158,3 +158,43 @@ def test_a_softly_erased_part_comes_back_opaque(bench, mode, depth):
         assert (np.array(image.convert("LA")) == (90, 255)).all()
     Image.fromarray(distance < 9).save("core.png")
     assert "partly transparent" in bench.ok("in.png", "core.tif", mask="core.png").err
+
+
+@pytest.mark.parametrize("stated", ["for each band", "as a colour", "as a list"])
+def test_several_no_data_values_feed_no_fill(bench, stated):
+    bands = np.stack([np.where(VOID, value, HEIGHTS) for value in (-9998, -9999)])
+    name, options = "in.tif", {"planarconfig": "separate", "metadata": None}
+    if stated == "for each band":
+        imwrite(name, bands, **options)
+        band = '<PAMRasterBand band="{}"><NoDataValue>{}</NoDataValue></PAMRasterBand>'
+        Path("in.tif.aux.xml").write_text(band.format(1, -9998) + band.format(2, -9999))
+    elif stated == "as a colour":
+        item = (
+            '<GDALMetadata><Item name="NODATA_VALUES">-9998 -9999</Item></GDALMetadata>'
+        )
+        imwrite(name, bands, extratags=[(42112, "s", 0, item)], **options)
+    else:
+        attributes = {"_FillValue": "NaN", "missing_value": [-9998, -9999]}
+        zarr.create_array(name := "in.zarr", data=bands, attributes=attributes)
+    bench.ok(name, "out.tif")
+    result = imread("out.tif")
+    assert_array_equal(result[:, VOID], bands[:, VOID])
+    assert np.abs(result - HEIGHTS)[:, ~VOID].max() < 15
+
+
+@pytest.mark.parametrize(("dtype", "value"), [("i8", 1 - 2**63), ("u8", 2**64 - 1)])
+def test_a_64_bit_no_data_value_keeps_its_digits(bench, dtype, value):
+    (pixels := HEIGHTS.astype(dtype))[VOID] = value
+    geotiff(pixels, value)
+    bench.ok("in.tif", "out.tif")
+    with TiffFile("out.tif") as tiff:
+        assert tiff.pages.first.tags.valueof(42113) == str(value)
+        assert_array_equal(tiff.asarray()[VOID], pixels[VOID])
+        assert_allclose(tiff.asarray()[~VOID], HEIGHTS[~VOID], atol=15)
+
+
+def test_the_no_data_of_a_mask_marks_nothing(bench):
+    geotiff(np.where(bench.hole, 1, 255).astype("u1"), 255)
+    imwrite("image.tif", pixels := bench.pixels())
+    assert "marks nothing" in bench.ok("image.tif", "out.tif", mask="in.tif").err
+    assert_array_equal(imread("out.tif"), bench.filled(pixels))

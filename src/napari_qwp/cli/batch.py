@@ -49,7 +49,9 @@ def run(arguments: Namespace) -> int:
             workers = stack.enter_context(cluster(arguments.scheduler))
         console = stack.enter_context(closing(Console(len(items))))
         stack.enter_context(warnings.catch_warnings())
-        warnings.showwarning = lambda text, *_, **__: console.remark("warning", text)
+        warnings.showwarning = lambda text, *_, **__: console.remark(
+            "warning", with_flags(str(text))
+        )
         for warning in idle_flags(arguments, told):
             console.remark("warning", warning)
         for note in notes:

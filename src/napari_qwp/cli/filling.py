@@ -1,5 +1,6 @@
 """Filling one file."""
 
+import math
 import os
 import threading
 from collections.abc import Sequence
@@ -99,6 +100,10 @@ class Filler:
         axes = AxisOrder(picture, settings)
         if settings.stack_axis is not None and picture.shape[settings.stack_axis] == 1:
             self._note(image, "--stack-axis has no effect: there is only one slice")
+        plane = math.prod(picture.shape[axis] for axis in axes.plane)
+        each = any("each_slice" in options for options in told.searches.values())
+        if each and axes.pixel_count == plane:
+            self._note(image, "--each-slice has no effect: there is only one slice")
         mask = file and self._laid_over(file, image, picture, axes)
         with nullcontext() if fits_loaded(picture.pixels.nbytes) else self._streaming:
             self._write(item, picture, axes, mask, writer, record)

@@ -12,7 +12,6 @@ from napari_qwp.files.formats import WRITERS, is_folder, output_suffix, split_na
 from napari_qwp.files.masks.outlines import OUTLINE_SUFFIXES
 
 MASK_ENDINGS = ("", "_mask", "-mask", ".mask", "_roiset")
-# ImageJ's outlines are masks, and no images.
 MAX_LISTED = 12
 
 
@@ -136,7 +135,9 @@ def _expand(images: list[str], masks: _Masks) -> tuple[list[Path], bool]:
         path = Path(text)
         if is_folder(path) and not split_name(path)[1]:
             if not (found := _images_in(path)):
-                raise FileProblem(path, "the folder holds no image at its top level")
+                cause = "the folder holds no image at its top level"
+                hint = "; a file with an unknown suffix is read if it is named"
+                raise FileProblem(path, cause + hint * any(path.glob("*.*")))
         elif not path.exists() and (matches := glob.glob(text)):  # noqa: PTH207
             found = sorted(map(Path, matches))  # Windows' shells expand no pattern.
         else:

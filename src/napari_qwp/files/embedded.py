@@ -15,7 +15,10 @@ _EXIF_DIRECTORY = 34665
 # Where a thumbnail lies and how long it is: as a JPEG, or as one strip.
 _THUMBNAIL_TAGS = ((513, 514), (273, 279))
 _WIDTH_TAGS, _HEIGHT_TAGS = (256, 40962), (257, 40963)
-_SHORT, _LONG = 3, 4
+_DENSITY_TAGS = (282, 283), (41486, 41487)
+# From this orientation on, rows become columns.
+_FIRST_SWAPPING = 5
+_SHORT, _LONG, _RATIONAL = 3, 4, 5
 # A camera maker's own notes may hold further previews.
 _PREVIEW = re.compile(rb"\xff\xd8\xff[\xc0-\xfe].*?\xff\xda.*?\xff\xd9", re.DOTALL)
 # XMP properties that hold or announce other pictures, and those that a turn outdates.
@@ -76,12 +79,15 @@ def _without(xmp: bytes, properties: str) -> bytes:
 
 def _with_tidy_exif(picture: Picture, exif: "_Exif") -> Picture:
     if picture.turned:
+        swapped = exif.number(exif.first, ORIENTATION_TAG) >= _FIRST_SWAPPING
         exif.change(exif.first, (ORIENTATION_TAG,), 1)
         for directory in filter(
             None, (exif.first, exif.number(exif.first, _EXIF_DIRECTORY))
         ):
             exif.change(directory, _WIDTH_TAGS, picture.length("X"))
             exif.change(directory, _HEIGHT_TAGS, picture.length("Y"))
+            for pair in _DENSITY_TAGS if swapped else ():
+                exif.swap(directory, pair)
     had_thumbnail = exif.erase_thumbnail()
     data, previews = _PREVIEW.subn(lambda found: bytes(len(found[0])), exif.data)
     lost = ["EXIF thumbnail"] * bool(had_thumbnail or previews)
@@ -105,6 +111,13 @@ class _Exif:
         for kind, at in self._places(directory, tags):
             struct.pack_into(self._order + kind, self.data, at, value)
 
+    def swap(self, directory: int, tags: tuple[int, int]) -> None:
+        """Exchange two fractions, by way of the offsets at which they lie."""
+        places = [at for _, at in self._places(directory, tags, (_RATIONAL,))]
+        if len(places) == len(tags):
+            one, other = (slice(at, at + 4) for at in places)
+            self.data[one], self.data[other] = self.data[other], self.data[one]
+
     def erase_thumbnail(self) -> bool:
         """Unlink the second directory and blank its pixels; tell if there was one."""
         link = self.first + 2 + 12 * self._get("H", self.first)
@@ -119,12 +132,15 @@ class _Exif:
         return True
 
     def _places(
-        self, directory: int, tags: tuple[int, ...]
+        self,
+        directory: int,
+        tags: tuple[int, ...],
+        kinds: tuple[int, ...] = (_SHORT, _LONG),
     ) -> Iterator[tuple[str, int]]:
         for entry in range(self._get("H", directory)):
             at = directory + 2 + 12 * entry
             tag, kind, count = struct.unpack_from(self._order + "HHI", self.data, at)
-            if tag in tags and kind in (_SHORT, _LONG) and count == 1:
+            if tag in tags and kind in kinds and count == 1:
                 yield "H" if kind == _SHORT else "I", at + 8
 
     def _get(self, kind: str, at: int) -> int:

@@ -1,7 +1,7 @@
 """An image with the metadata that every format shares."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -130,6 +130,19 @@ class Picture:
         """Return a changed copy, with more names in its contents."""
         return replace(self, contents=(*self.contents, *names), **changes)
 
+    def valid_only(self, where: da.Array) -> "Picture":
+        """Return a copy that holds no data elsewhere, beside where it held none."""
+        return replace(self, valid=where if self.valid is None else where & self.valid)
+
+    def differs_from(self, values: Sequence[float]) -> da.Array:
+        """Return where the pixels differ from one value, or one for each sample."""
+        shape = [len(values) if axis == "S" else 1 for axis in self.axes]
+        # A value with too many digits for the pixels stands for the nearest they hold.
+        dtype = self.dtype if self.dtype.kind == "f" else None
+        with np.errstate(over="ignore"):
+            differs: da.Array = self.pixels != np.array(values, dtype).reshape(shape)
+        return differs
+
     def with_pixels(self, pixels: da.Array) -> "Picture":
         """Return a copy with new pixels. Those that differ count as valid."""
         if self.valid is None:
@@ -165,7 +178,7 @@ class Picture:
             return self
         valid = self.valid
         if self.no_data is not None:  # An index, which no colour can stand for.
-            valid = (self.pixels != self.no_data) & (True if valid is None else valid)
+            valid = self.valid_only(self.pixels != self.no_data).valid
         plain = replace(self, palette=None, bits=None, no_data=None, valid=valid)
         alpha = palette.shape[1] == 4
         if not alpha and (palette == palette[:, :1]).all():
@@ -196,6 +209,13 @@ def is_ramp(palette: NDArray[np.uint8]) -> bool:
     steps = np.abs(np.diff(palette.astype(int), axis=0))
     gradual = palette.shape[1] == 3 and steps.max(initial=0) <= _MAX_RAMP_STEP
     return bool(gradual and len(np.unique(palette, axis=0)) >= _MIN_RAMP_COLOURS)
+
+
+def no_data_value(stated: Any) -> float:
+    """Return a number as a file states it, with all the digits of a 64-bit integer."""
+    value = float(stated)
+    exact = abs(value) >= 2**53 and str(stated).strip().lstrip("-").isdecimal()
+    return int(stated) if exact and abs(value) <= 2**64 else value
 
 
 def parse_record(text: object) -> Record | None:

@@ -1,30 +1,23 @@
 """Files that lie beside an image and describe it."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from napari_qwp.files.errors import reading
-from napari_qwp.files.picture import Picture
+from napari_qwp.files.picture import Picture, no_data_value
 from napari_qwp.files.tiff import reader
 
 # Of GIS tools, photo editors and microscopes. Each follows the name, or the stem.
 _ENDINGS = (
-    *(".aux.xml", ".msk", ".ovr", ".prj", ".tfw", ".tifw", ".pgw", ".jgw", ".wld"),
-    *(
-        ".rpb",
-        ".xmp",
-        ".XMP",
-        ".json",
-        ".xml",
-        ".hdr",
-        ".mdoc",
-        ".txt",
-        "_metadata.txt",
-    ),
+    *(".aux.xml", ".aux", ".msk", ".ovr", ".prj", ".tfw", ".tifw", ".tiffw", ".pgw"),
+    *(".pngw", ".jgw", ".jpgw", ".bpw", ".wld", ".rpb", ".RPB", ".vat.dbf", ".xmp"),
+    *(".XMP", ".json", ".xml", ".hdr", ".mdoc", ".nd", ".txt", "_metadata.txt"),
 )
-_NO_DATA = re.compile(rb"<NoDataValue[^>]*>([^<]+)<")
+_BAND = re.compile(r'<PAMRasterBand band="(\d+)"')
+_NO_DATA = re.compile(r"<NoDataValue[^>]*>([^<]+)<")
 
 
 def with_sidecars(picture: Picture, path: Path, stem: str) -> Picture:
@@ -47,8 +40,15 @@ def with_sidecars(picture: Picture, path: Path, stem: str) -> Picture:
 
 def _heeding(picture: Picture, file: Path) -> Picture:
     if file.name.endswith(".aux.xml") and picture.no_data is None:
-        if value := _NO_DATA.search(file.read_bytes()):
-            return replace(picture, no_data=float(value[1]))
+        first, *parts = _BAND.split(file.read_text("latin-1"))
+        bands = zip(["1", *parts[::2]], [first, *parts[1::2]], strict=True)
+        found = ((int(band), _NO_DATA.search(text)) for band, text in bands)
+        values = {band: no_data_value(value[1]) for band, value in found if value}
+        if len(set(map(str, values.values()))) > 1:
+            each = [values.get(n + 1, math.nan) for n in range(picture.length("S"))]
+            return picture.valid_only(picture.differs_from(each))
+        if values:
+            return replace(picture, no_data=values.popitem()[1])
     elif file.suffix == ".msk" and picture.valid is None:
         return reader.with_validity(picture, reader.read(file).pixels)
     return picture

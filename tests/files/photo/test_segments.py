@@ -140,3 +140,51 @@ def test_a_transparent_grey_becomes_alpha_at_any_depth(bench, depth):
     bench.ok("in.png", "out.png")
     alpha = imagecodecs.png_decode(Path("out.png").read_bytes())[0, :, 1]
     assert_array_equal(alpha, (np.arange(56) >= 8) * np.iinfo(alpha.dtype).max)
+
+
+@pytest.mark.parametrize("cut", ["inside a run", "a whole run", "the last runs"])
+def test_a_jpeg_that_lacks_data_between_restarts_is_refused(bench, cut):
+    data = jpeg(bench.pixels(), restart_marker_rows=1)
+    Path("in.jpg").write_bytes(data)
+    bench.ok("in.jpg", "sound.png")
+    first, second = data.index(b"\xff\xd0"), data.index(b"\xff\xd1")
+    kept = {
+        "inside a run": data[: first + 9] + data[second:],
+        "a whole run": data[:first] + data[second:],
+        "the last runs": data[:second] + b"\xff\xd9",
+    }
+    Path("in.jpg").write_bytes(kept[cut])
+    assert "damaged" in bench.refused("in.jpg", "out.png")
+
+
+@pytest.mark.parametrize(
+    ("marker", "body", "name"),
+    [
+        (0xEE, b"Adobe", ""),
+        (0xE2, b"ICC_PROFILE\0", "ICC_PROFILE"),
+        (0xE2, b"ICC_PROFILE\0\1\2half", "ICC_PROFILE"),
+        (0xE1, b"http://ns.adobe.com/xap/1.0/\0<other/>", "APP1"),
+        (0xE0, b"JFIF\0\1\1\0\0\1\0\1\1\1RGB", "JFIF thumbnail"),
+    ],
+)
+def test_an_odd_segment_is_named_and_no_obstacle(bench, marker, body, name):
+    data = jpeg(bench.pixels(), xmp=b"<x/>")
+    Path("in.jpg").write_bytes(data[:2] + segment(marker, body) + data[2:])
+    assert name in left_behind(bench.ok("in.jpg", "out.jpg"))
+
+
+def test_exif_resolutions_turn_with_the_picture(bench):
+    exif = Image.Exif()
+    exif.update({274: 6, 282: 300.0, 283: 150.0})
+    Image.fromarray(np.rot90(bench.pixels())).save("in.jpg", exif=exif)
+    bench.ok("in.jpg", "out.jpg")
+    with Image.open("out.jpg") as image:
+        assert (image.getexif()[282], image.getexif()[283]) == (150, 300)
+
+
+def test_a_png_with_all_its_pixels_needs_no_last_chunk(bench):
+    Image.fromarray(pixels := bench.pixels()).save("in.png")
+    Path("in.png").write_bytes(Path("in.png").read_bytes()[:-12])
+    bench.ok("in.png", "out.png")
+    with Image.open("out.png") as image:
+        assert_array_equal(image, bench.filled(pixels))

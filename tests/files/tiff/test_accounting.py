@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -239,3 +240,86 @@ def test_pages_that_the_ome_xml_does_not_list_are_named(bench):
     xml.addimage("u1", (2, 40, 56), (2, 1, 1, 40, 56, 1), axes="ZYX")
     imwrite("in.tif", bench.pixels(5), description=xml.tostring(), metadata=None)
     assert left_behind(bench.ok("in.tif", "out.tif")) == "its other images"
+
+
+OTHER_SIZE = (
+    '<OME><Image ID="Image:0"><Pixels DimensionOrder="XYZCT" Type="uint8" SizeX="112" '
+    'SizeY="80" SizeZ="1" SizeC="1" SizeT="1"><TiffData/></Pixels></Image></OME>'
+)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"extratags": [(34412, "B", 8, bytes(8))]},
+        {"extratags": [(34361, "B", 8, bytes(8)), (34362, "d", 8, [0] * 8)]},
+        {"extratags": [(33445, "I", 1, 2), (33446, "2I", 1, (1, 100))]},
+        {"extratags": [(274, "H", 2, (1, 1))], "description": "text"},
+        {"description": '<MetaData><prop id="x"</MetaData>', "software": "MetaSeries"},
+        {"description": "ImageJ=1.5\nimages=1\nmin=x\nmax=y\nodd=1\n"},
+        {"description": '{"shape": [40, 56], cut'},
+        {"description": OTHER_SIZE},
+    ],
+)
+def test_an_odd_header_does_not_make_sound_pixels_damaged(bench, options):
+    imwrite("in.tif", pixels := bench.pixels(), metadata=None, **options)
+    assert left_behind(bench.ok("in.tif", "out.ome.tif"))
+    assert_array_equal(imread("out.ome.tif"), bench.filled(pixels))
+
+
+def test_a_jpeg_strip_that_ends_early_is_refused(bench):
+    imwrite("in.tif", bench.pixels(), compression="jpeg")
+    data = Path("in.tif").read_bytes()
+    end = data.rindex(b"\xff\xd9")
+    Path("in.tif").write_bytes(data[: end - 90] + b"\xff\xd9" + data[end - 88 :])
+    assert "damaged" in bench.refused("in.tif", "out.tif")
+
+
+@pytest.mark.parametrize("dtype", ["f4", "u2"])
+def test_what_lerc_masks_does_not_become_zero(bench, dtype):
+    pixels, valid = bench.pixels(dtype=dtype), np.ones(bench.hole.shape, bool)
+    valid[30:33, 20:23] = False
+    strip = imagecodecs.lerc_encode(pixels, masks=valid)
+    layout = {"shape": pixels.shape, "dtype": dtype, "rowsperstrip": len(pixels)}
+    imwrite("in.tif", iter([strip]), compression="lerc", **layout)
+    if dtype == "f4":
+        bench.ok("in.tif", "out.tif")
+        assert np.allclose(imread("out.tif")[~valid], pixels[~valid], atol=0.1)
+    else:
+        assert "validity mask" in bench.refused("in.tif", "out.tif")
+
+
+def test_an_image_is_found_among_thumbnails_and_masks(bench):
+    pixels, valid = bench.pixels(), np.indices(bench.hole.shape)[1] > 2
+    mask = {"photometric": "mask", "subfiletype": 4, "metadata": None}
+    with TiffWriter("in.tif") as tiff:
+        tiff.write(pixels[:7, :5], subfiletype=1, metadata=None)
+        tiff.write(pixels, metadata=None)
+        tiff.write(valid[:9], **mask)
+    lost = left_behind(bench.ok("in.tif", "out.tif"))
+    assert lost == "thumbnail; a validity mask of another size"
+    with TiffWriter("two.tif") as tiff:
+        for image, own in (pixels, ~valid), (pixels.astype("u2"), valid):
+            tiff.write(image, metadata=None)
+            tiff.write(own, **mask)
+    bench.ok("two.tif", "second.tif", "--series", 2)
+    assert_array_equal(imread("second.tif", key=1), valid)
+
+
+def test_what_another_format_cannot_say_is_noted(bench):
+    pixels = bench.pixels()
+    imwrite("unit.tif", pixels, imagej=True, resolution=(2, 2), metadata={"unit": "ly"})
+    assert "0.5 ly" in left_behind(bench.ok("unit.tif", "unit.ome.tif"))
+    Image.fromarray(pixels).save("exif.tif", tiffinfo={34665: {33434: 0.5}})
+    assert "EXIF" in left_behind(bench.ok("exif.tif", "exif.png"))
+    imwrite("4.tif", pixels // 16, bitspersample=4, photometric="miniswhite")
+    said = bench.ok("4.tif", "4.zarr").err
+    assert "4-bit" in said
+    assert "negative" in said
+    (channel,) = zarr.open_group("4.zarr").attrs["ome"]["omero"]["channels"]
+    assert channel["window"]["end"] == 15
+
+
+def test_alpha_beside_a_palette_is_refused_as_that(bench):
+    Image.fromarray(bench.pixels()).convert("PA").save("in.tif")
+    assert "alpha beside a palette" in bench.refused("in.tif", "out.tif")

@@ -105,3 +105,23 @@ def test_a_lazy_result_is_streamed_to_one_calibrated_pyramid(bench, monkeypatch)
     with pytest.raises(ValueError, match="is an input"):
         save(picture, Path("mask.png"), {}, replace=True, protected=[Path("mask.png")])
     assert sorted(path.name for path in Path().iterdir()) == ["a.ome.zarr", "mask.png"]
+
+
+def test_the_surroundings_of_an_array_are_named(bench):
+    group = zarr.open_group("in.zarr")
+    group.create_array("height", data=(pixels := bench.pixels()))
+    group.create_array("X", data=pixels[0])
+    Path("in.zarr/height/notes.txt").write_text("text")
+    for number, name in enumerate(("in.zarr", "in.zarr/height")):
+        said = bench.ok(name, f"{number}.zarr").err
+        assert "not carried over: member notes.txt; the rest of its group" in said
+
+
+def test_the_name_of_a_pyramid_and_further_ones_are_named(bench):
+    tifffile.imwrite("in.tif", bench.pixels())
+    bench.ok("in.tif", "in.zarr")
+    ome = (root := zarr.open_group("in.zarr")).attrs["ome"]
+    named = [ome["multiscales"][0] | {"name": name} for name in "ab"]
+    root.attrs["ome"] = ome | {"multiscales": named}
+    assert "over: its further pyramids\n" in bench.ok("in.zarr", "out.zarr").err
+    assert "its pyramid's name" in bench.ok("in.zarr", "out.tif").err

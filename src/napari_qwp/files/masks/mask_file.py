@@ -1,6 +1,7 @@
 """Mask files: reading one, and laying it over an image."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import dask.array as da
 import numpy as np
 
 from napari_qwp.files import formats
-from napari_qwp.files.errors import FileProblem, reading
+from napari_qwp.files.errors import FileProblem, SeveralImages, reading
 from napari_qwp.files.limits import fits_loaded, spell_shape
 from napari_qwp.files.masks.marks import marks_of
 from napari_qwp.files.masks.outlines import Outlines, holds_outlines, read_outlines
@@ -88,7 +89,15 @@ def read_mask(
     """
     if holds_outlines(path):
         return read_outlines(path, invert=invert)
-    picture = formats.read(path, as_stored=as_stored)
+    try:
+        picture = formats.read(path, as_stored=as_stored)
+    except FileProblem as problem:
+        if isinstance(problem.__cause__, SeveralImages):  # --series is the image's.
+            cause = "it holds several separate images; save the mask on its own"
+            raise FileProblem(path, cause) from problem
+        raise
+    if picture.no_data and not erased:
+        picture = _without_no_data(picture, picture.no_data, path)
     if picture.palette is not None and formats.from_imagej(picture):
         if picture.palette[0].all():
             picture = replace(picture, colour="inverted grey")
@@ -122,6 +131,17 @@ def read_mask(
         outer_axes,
         notes,
         picture.plane_files | picture.companions,
+    )
+
+
+def _without_no_data(picture: Picture, value: float, path: Path) -> Picture:
+    """Clear a mask's no-data pixels, unless they are all that it could mark."""
+    cleared = picture.pixels * picture.differs_from([value])
+    with reading(path):
+        if picture.palette is not None or not math.isfinite(value) or not cleared.any():
+            return picture
+    return picture.noting(
+        f"its no-data value, {value:g}, marks nothing", pixels=cleared
     )
 
 

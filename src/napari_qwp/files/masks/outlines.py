@@ -24,6 +24,10 @@ OUTLINE_SUFFIXES = (".roi", ".zip")
 _SIGNATURES = (b"Iout", b"PK\x03\x04", b"PK\x05\x06")
 # The ROI Manager's name of slice, row and column. Old sets have the slice nowhere else.
 _NAME_WITH_SLICE = re.compile(r"(\d{4,6})-\d{4,6}-\d{4,6}(-\d+)?")
+_TURNED = (
+    "the outlines are laid on the upright image; if ImageJ showed it as stored, "
+    "add --as-stored"
+)
 # A mask that is too large to hold is drawn in squares of this side.
 _SIDE = 1024
 
@@ -61,7 +65,7 @@ class Outlines:
             for axis, length in enumerate(picture.shape)
             if length > 1 and axis not in plane and picture.axes[axis] != "S"
         ]
-        notes: list[str] = []
+        notes = [_TURNED] * picture.turned
         placed = defaultdict(list)
         for outline in self.outlines:
             if (place := _place(outline, picture, stack, notes)) is None:

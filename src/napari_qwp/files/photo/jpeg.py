@@ -15,9 +15,11 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from napari_qwp.base.cancel import Cancel
+from napari_qwp.files import jpeg_stream
 from napari_qwp.files.contract import Format, Part, Writer, starts_with, step_names
 from napari_qwp.files.embedded import EXIF_START, exif_to_write, orientation_of
 from napari_qwp.files.errors import Unsupported, check_only_series
+from napari_qwp.files.jpeg_stream import ARITHMETIC, END, FRAMES, HIERARCHICAL, SCAN
 from napari_qwp.files.photo import plane
 from napari_qwp.files.picture import Colour, Fill, Picture, parse_record
 from napari_qwp.files.units import steps_of_density
@@ -31,20 +33,16 @@ _MAX_DENSITY = 2**16 - 1
 _MOST_PIXELS_IN_A_BYTE = 8 * 64
 _COLOUR_OF_MODE: dict[str, Colour] = {"L": "grey", "RGB": "rgb", "CMYK": "cmyk"}
 _RECORD_START = f"{RECORD_KEY} = ".encode()
-# Bytes that a decoder only reads if the pixels' own data has run out.
-_DECOY = bytes(range(1, 255))
-_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
-_END, _SCAN, _COMMENT, _APP0, _PHOTOSHOP = 0xD9, 0xDA, 0xFE, 0xE0, 0xED
-_END_MARKER = bytes((0xFF, _END))
-_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_PROGRESSIVE = 0xC2
-# Bits of a frame's marker.
-_HIERARCHICAL, _ARITHMETIC = 0x04, 0x08
+_COMMENT, _APP0, _PHOTOSHOP, _PROGRESSIVE = 0xFE, 0xE0, 0xED, 0xC2
+_END_MARKER = bytes((0xFF, END))
+_JFIF_BYTES = 14
 _IPTC_RESOURCE = 0x0404
 _XMP_START = b"http://ns.adobe.com/xap/1.0/\0"
 _MAX_SEGMENT = 2**16 - 3
-# Segments that become fields of the picture, or that only say how pixels are coded.
-_READ = (b"JFIF\0", EXIF_START, _XMP_START, b"ICC_PROFILE\0", b"Adobe")
+# Segments that only say how pixels are coded.
+_CODING = (b"JFIF\0", b"Adobe")
+# Those that become fields of the picture, and the bytes that number their parts.
+_FIELDS = {EXIF_START: 0, _XMP_START: 0, b"ICC_PROFILE\0": 2}
 _SEGMENT_NAMES = {
     b"MPF\0": "further pictures in the file, such as an HDR gain map",
     b"JFXX\0": "JFIF thumbnail",
@@ -65,18 +63,18 @@ def read(path: Path, series: int | None) -> Picture:
     check_only_series(series)
     data = path.read_bytes()
     segments, end = _segments(data)
-    frame, header = next(pair for pair in segments if pair[0] in _FRAMES)
+    frame, header = next(pair for pair in segments if pair[0] in FRAMES)
     bits, rows, columns, samples = struct.unpack_from(">BHHB", header)
-    if bits != 8 or samples not in (1, 3, 4) or frame & _HIERARCHICAL:
-        kind = "hierarchical" if frame & _HIERARCHICAL else f"{samples}-channel"
+    if bits != 8 or samples not in (1, 3, 4) or frame & HIERARCHICAL:
+        kind = "hierarchical" if frame & HIERARCHICAL else f"{samples}-channel"
         raise Unsupported(
             f"it is a {bits}-bit {kind} JPEG, which is not read; convert it to TIFF"
         )
-    with JpegImageFile(path) as image:
+    with JpegImageFile(io.BytesIO(_sound_part(data))) as image:
         info, colour = image.info, _COLOUR_OF_MODE[image.mode]
     shape = (rows, columns, samples) if samples > 1 else (rows, columns)
     pixels = plane.lazily(_decode, path, shape, np.uint8)
-    if rows * columns > end * _MOST_PIXELS_IN_A_BYTE and not frame & _ARITHMETIC:
+    if rows * columns > end * _MOST_PIXELS_IN_A_BYTE and not frame & ARITHMETIC:
         raise ValueError(f"it holds too little data for {rows}×{columns} pixels")
     comments = b"\n".join(body for marker, body in segments if marker == _COMMENT)
     comment, _, record = comments.partition(_RECORD_START)
@@ -101,31 +99,48 @@ def read(path: Path, series: int | None) -> Picture:
         lossy=True,
         record=parse_record(record),
         native=details,
-        contents=(*_unread(segments, "photoshop" in info), *filter(others.get, others)),
+        contents=(*_unread(segments, info), *filter(others.get, others)),
     )
 
 
 def _segments(data: bytes) -> tuple[list[tuple[int, bytes]], int]:
     """Return the first picture's segments as (marker, content), and where it ends."""
-    segments: list[tuple[int, bytes]] = []
-    at = 2
-    while found := _MARKER.search(data, at):
-        marker, at = found[0][1], found.end()
-        if marker == _END:
-            return segments, at
-        length = int.from_bytes(data[at : at + 2])
-        segments.append((marker, data[at + 2 : at + length]))
-        at += length
-    markers = [marker for marker, _ in segments]
-    if _SCAN in markers and _PROGRESSIVE not in markers:
-        return segments, len(data)  # Whether pixels are lacking shows in decoding.
-    raise ValueError("it ends before its last pixel")
+    found = list(jpeg_stream.segments(data))
+    markers = [marker for marker, _, _ in found]
+    # Whether a single scan lacks pixels shows in decoding.
+    if END not in markers and (SCAN not in markers or _PROGRESSIVE in markers):
+        raise ValueError("it ends before its last pixel")
+    end = found[-1][2].stop if END in markers else len(data)
+    return [(marker, body) for marker, body, _ in found], end
 
 
-def _unread(segments: list[tuple[int, bytes]], photoshop: bool) -> Iterator[str]:
+def _sound_part(data: bytes) -> bytes:
+    """Return the first picture without the metadata that Pillow would stumble over."""
+    Image.new("L", (1, 1)).save(blank := io.BytesIO(), "JPEG")
+    start, rest = blank.getvalue()[:2], blank.getvalue()[2:]
+    data = data[: _segments(data)[1]].removesuffix(_END_MARKER) + _END_MARKER
+    for marker, _, place in reversed(list(jpeg_stream.segments(data))):
+        if marker >> 4 == _APP0 >> 4:
+            try:
+                JpegImageFile(io.BytesIO(start + data[place] + rest))
+            except (SyntaxError, OSError, ValueError):
+                data = data[: place.start] + data[place.stop :]
+    return data
+
+
+def _unread(segments: list[tuple[int, bytes]], info: dict[Any, Any]) -> Iterator[str]:
+    """Name the segments of which nothing reaches the picture."""
+    taken = [info.get(key) or b"" for key in ("exif", "xmp", "icc_profile")]
     for marker, body in segments:
-        known = body.startswith(_READ) or (marker == _PHOTOSHOP and photoshop)
-        if _APP0 <= marker < _APP0 + 16 and not known:
+        if body.startswith(b"JFIF\0") and len(body) > _JFIF_BYTES:
+            yield _SEGMENT_NAMES[b"JFXX\0"]
+        known = body.startswith(_CODING) or (
+            marker == _PHOTOSHOP and "photoshop" in info
+        )
+        for (start, skipped), value in zip(_FIELDS.items(), taken, strict=True):
+            content = body[len(start) + skipped :]
+            known |= body.startswith(start) and bool(value) and content in value
+        if marker >> 4 == _APP0 >> 4 and not known:
             names = (n for start, n in _SEGMENT_NAMES.items() if body.startswith(start))
             label = b"".join(re.findall(rb"^[ -~]{2,40}", body)).decode()
             yield next(names, f"segment APP{marker - _APP0} {label}".strip())
@@ -194,16 +209,7 @@ def _density(picture: Picture) -> tuple[float, ...] | None:
 
 
 def _decode(path: Path) -> NDArray[Any]:
-    data = path.read_bytes()
-    segments, end = _segments(data)
-    body = data[:end].removesuffix(_END_MARKER)
-    pixels = _pixels(body + _END_MARKER)
-    # libjpeg makes up grey where the data ends early, and Pillow hides its complaint.
-    # Arithmetic coding may rightly end early.
-    exact = not any(m in _FRAMES and m & _ARITHMETIC for m, _ in segments)
-    if exact and not np.array_equal(pixels, _pixels(body + _DECOY + _END_MARKER)):
-        raise ValueError("its data ends before its last pixel")
-    return pixels
+    return jpeg_stream.decoded(_sound_part(path.read_bytes()), _pixels)
 
 
 def _pixels(data: bytes) -> NDArray[Any]:

@@ -153,13 +153,14 @@ def admit(picture: Picture) -> list[str]:
 def carries(picture: Picture) -> list[str]:
     """Return the names of what a PNG keeps of a picture."""
     chunks = picture.native.chunks if isinstance(picture.native, PngDetails) else ()
-    names = [
+    # A TIFF's camera data has the same name, but is no field of the picture.
+    names: list[str] = [
         Part.ICC,
-        Part.EXIF,
         Part.XMP,
         Part.PALETTE,
-        *(_name_of(*c) for c in chunks),
+        *[Part.EXIF] * bool(picture.exif),
     ]
+    names += [_name_of(*chunk) for chunk in chunks]
     return names + step_names(picture, "XY" if _density(picture) else "")
 
 
@@ -237,14 +238,17 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], int, int]:
 
 def _walk(file: IO[bytes]) -> Iterator[tuple[bytes, int, int]]:
     """Yield the type, offset and length of each chunk's content."""
-    offset, kind = len(_SIGNATURE), b""
+    offset, kind, has_pixels = len(_SIGNATURE), b"", False
     while kind != b"IEND":
         file.seek(offset)
         if len(head := file.read(8)) < 8:
+            if offset <= file.seek(0, io.SEEK_END) and has_pixels:
+                return  # Whether pixels are lacking shows in decoding.
             raise ValueError("it ends before its last chunk")
         length, kind = struct.unpack(">I4s", head)
         yield kind, offset + 8, length
         offset += length + 12
+        has_pixels |= kind == b"IDAT"
 
 
 def _chunks(file: IO[bytes], kinds: tuple[bytes, ...]) -> Iterator[tuple[bytes, bytes]]:

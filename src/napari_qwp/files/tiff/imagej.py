@@ -60,7 +60,8 @@ def described(picture: Picture, metadata: dict[str, Any]) -> Picture:
     limits = metadata.get(
         "Ranges", [metadata[k] for k in ("min", "max") if k in metadata]
     )
-    ranges = tuple(zip(map(float, limits[::2]), map(float, limits[1::2]), strict=False))
+    limits = [float(limit) for limit in limits if not isinstance(limit, str)]
+    ranges = tuple(zip(limits[::2], limits[1::2], strict=False))
     read = {
         "Labels": repeated,
         "Info": not _RECORD_LINE.sub("", str(metadata.get("Info", ""))).strip(),

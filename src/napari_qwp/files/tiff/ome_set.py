@@ -39,6 +39,12 @@ def chosen_image(tiff: TiffFile, path: Path, series: int | None) -> OmeImage | N
     images = [i for i in root.findall("{*}Image") if i.findall("{*}Pixels/{*}TiffData")]
     if not images:
         return None
+    sizes = (
+        tuple(int(pixels.get(f"Size{axis}", 0)) for axis in "YX")
+        for pixels in root.iterfind("{*}Image/{*}Pixels")
+    )
+    if tiff.pages.first.shaped[2:4] not in sizes:
+        raise ValueError("another program has resized its pages, and left its XML")
     places = _places(root, path, holder)
     files = [_files_of(image, places, holder) for image in images]
     own = [n for n, of_image in enumerate(files) if path in of_image]

@@ -4,7 +4,6 @@ import copy
 import itertools
 import math
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,9 @@ from numpy.typing import NDArray
 from tifffile import COMPRESSION, TiffFile, TiffPage, TiffPageSeries
 
 from napari_qwp.base.boxes import Box, overlap, within
+from napari_qwp.files import jpeg_stream
 from napari_qwp.files.errors import Unsupported, reading
+from napari_qwp.files.extras import require
 from napari_qwp.files.limits import check_size, in_blocks
 from napari_qwp.files.tiff import fax
 
@@ -134,7 +135,7 @@ class _SeriesSource:
         with TiffFile(self._path) as tiff:
             tiff.filehandle.seek(self._first)
             first = TiffPage(tiff, index=0)
-            decode = partial(first.decode, jpegheader=first.jpegheader)
+            first.decode  # noqa: B018 (It is made while the file is open.)
         for page, plane in zip(pages, out, strict=True):
             with page.path.open("rb") as file:
                 for cell in itertools.product(*cells):
@@ -146,22 +147,43 @@ class _SeriesSource:
                     else:
                         file.seek(page.offsets[index])
                         data = file.read(page.counts[index])
-                        found = decode(data, index, jpegtables=page.jpegtables)[0]
-                        piece = _checked(data, np.asarray(found), first)
+                        piece = _decoded(data, index, first, page.jpegtables)
                     corner = np.multiply(cell, self.segment)
                     at = tuple(map(slice, corner, np.add(corner, (1, *piece.shape))))
                     part = overlap(at, window)
                     plane[within(part, window)] = piece[None][within(part, at)]
 
 
-def _checked(data: bytes, piece: NDArray[Any], page: TiffPage) -> NDArray[Any]:
-    """Return a decoded segment, unless its decoder made pixels up without a word."""
+def _decoded(
+    data: bytes, index: int, page: TiffPage, tables: bytes | None
+) -> NDArray[Any]:
+    """Return a strip or tile, unless its decoder makes pixels up without a word."""
+
+    def decode(data: bytes) -> NDArray[Any]:
+        found = page.decode(data, index, jpegtables=tables, jpegheader=page.jpegheader)
+        return np.asarray(found[0])
+
     if page.compression in fax.FAX_CODES:
-        return fax.checked(data, piece, page)
-    whole_jpeg = page.compression == COMPRESSION.JPEG and page.jpegheader is None
-    if whole_jpeg and b"\xff\xd9" not in data:
-        raise ValueError("a strip or tile ends before its last pixel")
-    return piece
+        return fax.checked(data, decode(data), page)
+    if page.compression == COMPRESSION.JPEG and page.jpegheader is None:
+        if b"\xff\xd9" not in data:
+            raise ValueError("a strip or tile ends before its last pixel")
+        return jpeg_stream.decoded(data, decode)
+    if page.compression == COMPRESSION.LERC:
+        # tifffile drops this mask, and gives 0 for what it leaves out.
+        values, valid = require("imagecodecs", "LERC").lerc_decode(data, masks=True)
+        stacked = values.ndim > 2 and values.shape[-1] == page.shaped[-1]
+        lacks_alpha = page.shaped[-1] > 1 and not stacked
+        masked = valid is not None and not valid.all()
+        if lacks_alpha or (masked and values.dtype.kind != "f"):
+            raise Unsupported(
+                "its LERC compression holds a validity mask or alpha, which is not "
+                "read; convert it to deflate with GDAL"
+            )
+        if masked:  # That is how libtiff stores NaN.
+            piece = decode(data)
+            return np.where(valid.reshape(*piece.shape[:-1], 1), piece, np.nan)
+    return decode(data)
 
 
 def _locate(series: TiffPageSeries, count: int) -> list[_Page]:

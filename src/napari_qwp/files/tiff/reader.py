@@ -3,7 +3,7 @@
 import logging
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +25,13 @@ from tifffile import (
 from napari_qwp.files.errors import Unsupported, choose_series
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import check_size, spell_shape
-from napari_qwp.files.picture import ORIENTATION_TAG, Colour, Picture, parse_record
+from napari_qwp.files.picture import (
+    ORIENTATION_TAG,
+    Colour,
+    Picture,
+    no_data_value,
+    parse_record,
+)
 from napari_qwp.files.tiff import imagej, ome_xml, tags
 from napari_qwp.files.tiff.ome_set import OmeImage, chosen_image
 from napari_qwp.files.tiff.pixels import series_pixels
@@ -40,6 +46,7 @@ _ALPHA_KINDS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
 # Sorting pages into images takes time that grows with the square of their number.
 MAX_SORTED_PAGES = 1000
+_AS_PAGES = "its header does not describe its pages, so they are read as they come"
 _OME_XML = "the rest of its OME-XML"
 # tifffile logs these, and goes on with the planes that it could find.
 _LOST_PIXELS = re.compile(
@@ -49,6 +56,8 @@ _LOST_PIXELS = re.compile(
 )
 # Another program has cropped or added pages, and left the description as it was.
 _STALE_SHAPE = re.compile("does not match page shape|invalid shaped series metadata")
+# GDAL's mark of no data in all bands at once.
+_NO_DATA_COLOUR = re.compile(r'"NODATA_VALUES"[^>]*>([-+\d.e ]+)<')
 _LOST_TAG = re.compile(r"TiffTag (\d+) .*(invalid|could not read)")
 
 
@@ -56,7 +65,7 @@ def read(path: Path, series: int | None = None) -> Picture:
     """Open a TIFF file's only image, or the one with this number."""
     with ExitStack() as stack:
         complaints = stack.enter_context(_listening())
-        tiff, ome = _open(path, series, stack, complaints)
+        tiff, ome, understood = _open(path, series, stack, complaints)
         chosen = _choose(list(tiff.series), None if ome else series)
         # Its first page may lie in another file of the set, which tifffile has closed.
         (first_file := chosen.keyframe.parent.filehandle).open()
@@ -68,6 +77,8 @@ def read(path: Path, series: int | None = None) -> Picture:
             f"unreadable tag {m[1]}" for m in map(_LOST_TAG.search, complaints) if m
         ]
         picture = _described(_picture(chosen).holding(*lost), chosen, ome)
+        if not understood:
+            picture = picture.noting(_AS_PAGES).holding("its unreadable header")
         if any("missing files" in complaint for complaint in complaints):
             picture = picture.noting(
                 "part of its acquisition is missing; the rest is read"
@@ -80,13 +91,35 @@ def read(path: Path, series: int | None = None) -> Picture:
 
 def _open(
     path: Path, series: int | None, stack: ExitStack, complaints: list[str]
-) -> tuple[TiffFile, OmeImage | None]:
-    """Open a file, and again with other flags where tifffile would misread it."""
+) -> tuple[TiffFile, OmeImage | None, bool]:
+    """Open a file, as bare pages if its header is not understood; tell if it is."""
 
     def opened(**flags: Any) -> TiffFile:
         complaints.clear()
+        # tifffile would convert a gel scanner's values, which are kept as they are.
+        flags["is_mdgel"] = False
         return stack.enter_context(TiffFile(path, **flags))
 
+    try:
+        tiff, ome = _by_header(opened, path, series, complaints)
+        tiff.series  # noqa: B018 (The header is parsed here.)
+    except (Unsupported, ImportError, OSError, MemoryError):
+        raise
+    except Exception:
+        tiff = opened(**{f"is_{flag}": False for flag in TIFF.FILE_FLAGS})
+        if not tiff.pages:
+            raise
+        return tiff, None, False
+    return tiff, ome, True
+
+
+def _by_header(
+    opened: Callable[..., TiffFile],
+    path: Path,
+    series: int | None,
+    complaints: list[str],
+) -> tuple[TiffFile, OmeImage | None]:
+    """Open a file, and again with other flags where tifffile would misread it."""
     tiff = opened()
     # Its shortcut for ScanImage's files, needed only past 2 GiB, can drop a frame.
     if tiff.is_scanimage and not tiff.is_bigtiff and tiff.filehandle.size < 2**31:
@@ -115,10 +148,7 @@ def with_validity(picture: Picture, mask: da.Array) -> Picture:
             for a, n in zip(picture.axes, picture.shape, strict=True)
         ]
         if [n for n in shape if n > 1] == [n for n in mask.shape if n > 1]:
-            valid = mask.reshape(shape) != 0
-            return replace(
-                picture, valid=valid if picture.valid is None else valid & picture.valid
-            )
+            return picture.valid_only(mask.reshape(shape) != 0)
     raise Unsupported(
         f"its validity mask of {spell_shape(mask.shape)} pixels does not fit"
     )
@@ -132,9 +162,9 @@ def _was_appended_to(tiff: TiffFile) -> bool:
 
 
 def _choose(found: list[TiffPageSeries], number: int | None) -> TiffPageSeries:
-    aids = (one.keyframe.is_reduced or one.keyframe.is_mask for one in found[1:])
-    if number is None and all(aids):
-        return found[0]
+    full = [s for s in found if not (s.keyframe.is_reduced or s.keyframe.is_mask)]
+    if number is None and len(full) <= 1:
+        return (full or found)[0]
     return found[choose_series([spell_shape(one.shape) for one in found], number)]
 
 
@@ -155,7 +185,9 @@ def _picture(series: TiffPageSeries) -> Picture:
     no_data = None
     if tags.NO_DATA in page.tags:
         try:
-            no_data = float(str(page.tags.valueof(tags.NO_DATA)).replace(",", "."))
+            no_data = no_data_value(
+                str(page.tags.valueof(tags.NO_DATA)).replace(",", ".")
+            )
         except ValueError:
             names.append("unreadable no-data value")
     pixels, present = series_pixels(series, no_data)
@@ -176,7 +208,7 @@ def _picture(series: TiffPageSeries) -> Picture:
         no_data=no_data,
         icc=page.iccprofile,
         xmp=xmp and tags.stored(xmp).rstrip(b"\0"),
-        orientation=int(page.tags.valueof(ORIENTATION_TAG, 1)),
+        orientation=int(np.ravel(page.tags.valueof(ORIENTATION_TAG, 1))[0]),
         lossy=page.compression in _JPEG,
         native=details,
         contents=(*names, *tags.of_later_pages(series)),
@@ -184,6 +216,11 @@ def _picture(series: TiffPageSeries) -> Picture:
     if present is not None:
         note = "it is sparse: its missing tiles or strips count as no data"
         picture = picture.noting(note, valid=present if no_data is None else None)
+    if colour := _NO_DATA_COLOUR.search(str(page.tags.valueof(tags.GDAL_METADATA))):
+        values = colour[1].split()
+        if len(values) == picture.length("S") > 1:
+            valid = picture.differs_from(list(map(no_data_value, values)))
+            picture = picture.valid_only(valid.any(axes.index("S"), keepdims=True))
     if series.is_pyramidal:
         note = "only the full resolution of its pyramid is used; .zarr gets a new one"
         picture = picture.noting(note)
@@ -258,11 +295,13 @@ def _with_other_pages(
     plane = series.keyframe.shaped[2:4]
     for one in others:
         if one.keyframe.is_mask and one.keyframe.shaped[2:4] == plane:
-            picture = with_validity(picture, series_pixels(one, None)[0])
+            picture = with_validity(picture, _own_masks(one, series))
         elif not one.keyframe.is_mask:
             picture = picture.holding(
                 "thumbnail" if one.keyframe.is_reduced else "its other images"
             )
+        elif not one.keyframe.is_reduced:
+            picture = picture.holding("a validity mask of another size")
     with suppress(ValueError, IndexError):  # These pages are not needed.
         planes = sum(level.size // level.keyframe.size for level in series.levels)
         if not others and len(tiff.pages) > planes:
@@ -270,6 +309,15 @@ def _with_other_pages(
         if series.kind in _OPEN_KINDS and (size := tags.trailing_bytes(series)):
             picture = picture.holding(f"{size:,} bytes of trailing data")
     return picture
+
+
+def _own_masks(masks: TiffPageSeries, series: TiffPageSeries) -> da.Array:
+    """Return a series of masks, or the one of them that follows an only page."""
+    pixels = series_pixels(masks, None)[0]
+    following = [page and page.index == series.keyframe.index + 1 for page in masks]
+    if len(series) == 1 < len(masks) and any(following):
+        pixels = pixels[following.index(True)]
+    return pixels
 
 
 def _check_coding(page: TiffPage) -> None:
@@ -299,6 +347,8 @@ def _steps(page: TiffPage) -> dict[str, Step]:
 def _colour(page: TiffPage, has_samples: bool) -> Colour:
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG:
         return "rgb"
+    if page.photometric == PHOTOMETRIC.PALETTE and has_samples:
+        raise Unsupported("it has alpha beside a palette; convert it to RGBA")
     if page.photometric in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MASK):
         return "grey"
     if page.photometric not in COLOUR_OF_PHOTOMETRIC:

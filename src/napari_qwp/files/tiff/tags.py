@@ -33,65 +33,19 @@ RECORD = 65321
 # What tifffile puts in its JSON description, beside the metadata of users.
 SHAPE_KEYS = ("shape", "truncated", "axes")
 # How the pixels are stored: each file says that anew.
-_LAYOUT = {
-    254,
-    255,
-    256,
-    257,
-    258,
-    259,
-    262,
-    263,
-    266,
-    273,
-    277,
-    278,
-    279,
-    284,
-    292,
-    293,
-}
-_LAYOUT |= {
-    297,
-    317,
-    322,
-    323,
-    324,
-    325,
-    330,
-    338,
-    339,
-    347,
-    529,
-    530,
-    531,
-    532,
-    32997,
-    32998,
-}
+_LAYOUT = {*range(254, 260), 262, 263, 266, 273, 277, 278, 279, 284, 292, 293, 297, 317}
+_LAYOUT |= {*range(322, 326), 330, 338, 339, 347, *range(529, 533), 32997, 32998, 50674}
 # Orientation, resolution, palette, profile and ImageJ's block become fields too.
 _FIELDS = {274, 282, 283, 296, 320, 34675, 50838, 50839, XMP, NO_DATA, RECORD}
 _GEOTIFF = {33550, 33922, 34264, 34735, 34736, 34737, 50844}
 _POSITION = {286, 287, *_GEOTIFF}
 # Known to hold no offset and no picture: the scale of values and colours, IPTC, and
 # the headers of electron microscopes.
-_COPIED = {
-    280,
-    MAX_SAMPLE,
-    301,
-    318,
-    319,
-    332,
-    334,
-    33723,
-    34118,
-    34682,
-    34683,
-    *_POSITION,
-}
+_COPIED = {280, MAX_SAMPLE, 301, 318, 319, 332, 334, 33723, 34118, 34682, 34683}
+_COPIED |= _POSITION
 # Micro-Manager's describes one plane, and marks a layout that is not kept.
 _NOT_COPIED = {DESCRIPTION, 51123}
-_GDAL_METADATA = 42112
+GDAL_METADATA = 42112
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
 _OWN_SOFTWARE = ("tifffile.py", "napari-qwp")
 # Pages that differ in these cannot be decoded or shown alike.
@@ -154,7 +108,7 @@ def sorted_out(page: TiffPage) -> tuple[dict[str, Any], list[str]]:
         text = tag.dtype == DATATYPE.ASCII and tag.code not in _NOT_COPIED
         if text or tag.code in _COPIED:
             value, count = stored(tag), tag.count
-            if tag.code == _GDAL_METADATA and _STATISTICS.search(value):
+            if tag.code == GDAL_METADATA and _STATISTICS.search(value):
                 names.append("GDAL's statistics of the old pixels")
                 count = len(value := _STATISTICS.sub(b"", value))
             copied[name] = tag.code, int(tag.dtype), count, value, True

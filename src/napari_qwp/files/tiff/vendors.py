@@ -14,7 +14,7 @@ _MICRONS_IN_A_METRE = 1e6
 def vendor_steps(tiff: TiffFile) -> dict[str, Step]:
     """Return the steps in a vendor's header. They overrule a nominal 72 dpi."""
     # A header that is not as expected is only named among what is not carried.
-    with suppress(LookupError, TypeError, ValueError, AttributeError):
+    with suppress(LookupError, TypeError, ValueError, AttributeError, SyntaxError):
         return steps_of(**{axis: (size, unit) for axis, size, unit in _sizes(tiff)})
     return {}
 

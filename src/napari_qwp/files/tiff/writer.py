@@ -66,7 +66,9 @@ def carries(picture: Picture, *, ome: bool) -> list[str]:
     kind, details = _kind(picture, ome), _details(picture)
     names = [Part.ICC, Part.XMP, Part.PALETTE, Part.NO_DATA, *details.tags]
     names += [Part.PREMULTIPLIED] + [Part.VALID] * _has_mask_page(picture, kind)
+    # The tags have no place for a unit that is not a known length.
     axes = list("XY" if _resolution(picture, kind) else "")
+    axes = [a for a in axes if picture.steps[a].per_inch or not picture.steps[a].unit]
     if kind == "imagej":
         names, axes = [*names, Part.CHANNEL_RANGES], list(picture.steps)
     elif kind == "ome":
@@ -228,7 +230,8 @@ def _metadata(picture: Picture, kind: str, record: Record) -> dict[str, Any]:
     if picture.xmp:
         extra[tags.XMP] = tags.XMP, "B", len(picture.xmp), picture.xmp, True
     if picture.no_data is not None:
-        extra[tags.NO_DATA] = tags.NO_DATA, "s", 0, f"{picture.no_data:.17g}", False
+        text = format(picture.no_data, "d" if type(picture.no_data) is int else ".17g")
+        extra[tags.NO_DATA] = tags.NO_DATA, "s", 0, text, False
     if picture.bits and picture.bits < 16 and picture.palette is None:
         tops = (2**picture.bits - 1,) * picture.length("S")
         extra.setdefault(

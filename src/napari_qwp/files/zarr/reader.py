@@ -1,6 +1,7 @@
 """Opening OME-Zarr images and plain zarr arrays."""
 
 import base64
+import math
 import re
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from napari_qwp.files.contract import Part
 from napari_qwp.files.errors import (
     SeveralImages,
     Unsupported,
@@ -21,7 +23,7 @@ from napari_qwp.files.errors import (
 )
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import MAX_LOADED_BYTES, in_blocks
-from napari_qwp.files.picture import Picture, parse_record
+from napari_qwp.files.picture import Picture, no_data_value, parse_record
 from napari_qwp.files.units import steps_of
 from napari_qwp.record import RECORD_KEY
 
@@ -39,9 +41,11 @@ _READ = {
     COLOUR_KEY,
     *NO_DATA_KEYS,
 }
+_READ_OF_PYRAMID = ("axes", "datasets", "coordinateTransformations", "version")
 # A member that holds an array with planes of this side may show what is removed.
 _MIN_PICTURE_SIDE = 16
 _GROUP = "the rest of its group"
+_CHUNKS = re.compile(r"c?[\d.]*")
 _NO_PICTURES = ("labels", "tables")
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".gif", ".bmp")
 _LETTER_OF_NAME = {
@@ -108,7 +112,14 @@ def read(path: Path, series: int | None = None) -> Picture:
     attributes = dict(node.attrs)
     if hasattr(node, "shape"):
         check_only_series(series)
-        return _plain(ZarrDetails(path, {"": node}, attributes))
+        names = sorted(member.name for member in path.iterdir())
+        strays = (
+            n for n in names if n not in METADATA_FILES and not _CHUNKS.fullmatch(n)
+        )
+        return _plain(ZarrDetails(path, {"": node}, attributes)).holding(
+            *(f"member {name}" for name in strays),
+            *[_GROUP] * is_store(path.absolute().parent),
+        )
     if "multiscales" in ome_part(attributes):
         check_only_series(series)
         multiscale = validate(attributes)
@@ -117,6 +128,8 @@ def read(path: Path, series: int | None = None) -> Picture:
             _multiscale(ZarrDetails(path, arrays, attributes), multiscale), node
         )
     members = sorted(p.name for p in path.iterdir() if is_store(p) and p.name != "OME")
+    # The coordinates of a dataset are no images.
+    members = [m for m in members if getattr(node.get(m), "ndim", 2) > 1]
     if series is not None and str(series) in members:
         return read(path / str(series)).holding(_GROUP)
     if len(members) == 1 and series is None:
@@ -165,14 +178,18 @@ def _picture(
         for name, letter in zip(names, axes, strict=False)
         if name and name.lower() not in (letter.lower(), "time", "channel")
     ]
+    no_data = _no_data(attributes, finest if "" in details.arrays else None)
     picture = Picture(
         pixels=in_blocks(_Source(details.path.absolute(), finest), write_unit(finest)),
         axes=axes,
-        no_data=_no_data(attributes, finest if "" in details.arrays else None),
+        no_data=next(iter(no_data), None),
         record=parse_record(attributes.get(RECORD_KEY)),
         native=details,
     )
-    picture = _keeping(picture, *contents)
+    for value in no_data[1:]:
+        picture = picture.valid_only(picture.differs_from([value]))
+    # The attributes that make this mask are copied.
+    picture = _keeping(picture, *contents, *[Part.VALID] * (len(no_data) > 1))
     if (
         finest.metadata.fill_value is None
         and finest.nchunks_initialized < finest.nchunks
@@ -198,15 +215,21 @@ def _keeping(picture: Picture, *names: str) -> Picture:
     return picture.holding(*names, native=details)
 
 
-def _no_data(attributes: dict[str, Any], plain: Any) -> float | None:
-    for value in (attributes[key] for key in NO_DATA_KEYS if key in attributes):
-        with suppress(TypeError, ValueError):
-            return float(value)
-        with suppress(TypeError, ValueError):  # As xarray stores a float in zarr 3.
-            return float(np.frombuffer(base64.b64decode(value), "<f8").item())
+def _no_data(attributes: dict[str, Any], plain: Any) -> list[float]:
+    """Return the values that stand for no data; the CF conventions allow several."""
+    values = []
+    for stated in (attributes[key] for key in NO_DATA_KEYS if key in attributes):
+        for value in stated if isinstance(stated, list) else [stated]:
+            try:
+                values.append(no_data_value(value))
+            except (TypeError, ValueError):
+                with suppress(TypeError, ValueError):  # xarray's float in zarr 3.
+                    values.append(np.frombuffer(base64.b64decode(value), "<f8").item())
     # As GDAL and xarray take it; but 0 is only a default, and 255 a white background.
     fill = plain is not None and plain.dtype.itemsize > 1 and plain.fill_value
-    return float(fill) if fill else None
+    values = values or ([no_data_value(fill)] if fill else [])
+    # NaN needs no mention beside another value: it never feeds a fill.
+    return list(dict.fromkeys(filter(math.isfinite, values))) or values[:1]
 
 
 def _with_members(picture: Picture, group: Any) -> Picture:
@@ -271,6 +294,11 @@ def _multiscale(details: ZarrDetails, multiscale: Any) -> Picture:
         ranges = tuple(
             (float(c["window"]["start"]), float(c["window"]["end"])) for c in channels
         )
+    ome = ome_part(details.attributes)
+    first, *further = ome["multiscales"]
+    unread = [key for key in first if key not in _READ_OF_PYRAMID and first[key]]
+    picture = _keeping(picture, *(f"its pyramid's {key}" for key in unread))
+    picture = picture.holding(*["its further pyramids"] * bool(further))
     if any(any(one.translation) for one in transforms if one.type == "translation"):
         picture = _keeping(picture, "position of its origin")
     return replace(

@@ -40,6 +40,13 @@ def admit(picture: Picture, *, ome: bool) -> list[str]:
     validate(_new_attributes(picture, axes, 1))
     if picture.orientation != 1:
         raise Unsupported("zarr has no orientation tag; leave out --as-stored")
+    if picture.colour == "inverted grey":
+        notes.append("zarr cannot say that 0 is white, so viewers show a negative")
+    if picture.bits and picture.palette is None:
+        notes.append(
+            f"its {picture.bits}-bit values are kept in {picture.dtype}, so a viewer "
+            "that ignores the display range shows them darker"
+        )
     return notes
 
 
@@ -54,7 +61,7 @@ def carries(picture: Picture, *, ome: bool) -> list[str]:
     ]
     if _keeps_layout(picture, ome):
         return [*names, *step_names(picture, picture.steps), *picture.native.names]
-    return [*names, *step_names(picture, _TYPE_OF_AXIS)]
+    return [*names, *step_names(picture, _ome_axes(picture)[0])]
 
 
 def encode(
@@ -238,6 +245,8 @@ def _display(picture: Picture) -> dict[str, Any]:
     ranges = [
         pair if np.isfinite(pair).all() else None for pair in picture.channel_ranges
     ]
+    if picture.bits and picture.palette is None and not ranges:
+        ranges += [(low, high)] * picture.length("C") * picture.length("S")
     channels = []
     for name, colour, limits in zip_longest(names, colours, ranges):
         start, end = limits or (low, high)
