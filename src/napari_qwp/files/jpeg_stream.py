@@ -15,7 +15,7 @@ HIERARCHICAL, ARITHMETIC = 0x04, 0x08
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 # Bytes that a decoder only reads if the pixels' own data has run out.
-_DECOY = bytes(range(1, 255))
+DECOY = bytes(range(1, 255))
 
 
 def segments(data: bytes) -> Iterator[tuple[int, bytes, slice]]:
@@ -52,9 +52,9 @@ def decoded(data: bytes, decode: Callable[[bytes], NDArray[Any]]) -> NDArray[Any
 
 def _baited(coded: bytes) -> bytes:
     """Return a scan's data with decoys after each run between restart markers."""
-    runs = [run.rstrip(b"\xff") + _DECOY for run in _RESTART.split(coded)]
+    runs = [run.rstrip(b"\xff") + DECOY for run in _RESTART.split(coded)]
     restarts = [bytes((0xFF, 0xD0 + number % 8)) for number in range(len(runs))]
     if _RESTART.findall(coded) != restarts[:-1]:
         raise ValueError("part of its coded data is missing")
     # A further run shows if the last one is not the end of the picture.
-    return b"".join(map(bytes.__add__, runs, restarts)) + _DECOY
+    return b"".join(map(bytes.__add__, runs, restarts)) + DECOY

@@ -267,6 +267,25 @@ def test_an_odd_header_does_not_make_sound_pixels_damaged(bench, options):
     assert_array_equal(imread("out.ome.tif"), bench.filled(pixels))
 
 
+@pytest.mark.parametrize("kind", ["imagej", "ome", "shaped"])
+def test_pages_taken_out_of_a_stack_are_not_called_damaged(bench, kind):
+    imwrite("all.tif", pixels := bench.pixels(5), **{kind: True})
+    with TiffFile("all.tif") as tiff:
+        description = tiff.pages.first.description
+    imwrite("in.tif", pixels[:2], description=description, metadata=None)
+    said = bench.refused("in.tif", "out.tif")
+    assert "its description announces are missing" in said
+
+
+def test_a_jpeg_xr_strip_that_ends_early_is_refused(bench):
+    imwrite("in.tif", bench.pixels(), compression="jpegxr")
+    bench.ok("in.tif", "sound.tif")
+    with TiffFile("in.tif", mode="r+") as tiff:
+        counts = tiff.pages.first.tags["StripByteCounts"]
+        counts.overwrite(counts.value[0] // 2)
+    assert "damaged" in bench.refused("in.tif", "out.tif")
+
+
 def test_a_jpeg_strip_that_ends_early_is_refused(bench):
     imwrite("in.tif", bench.pixels(), compression="jpeg")
     data = Path("in.tif").read_bytes()

@@ -2,7 +2,11 @@
 
 import copy
 import itertools
+import logging
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -132,7 +136,8 @@ class _SeriesSource:
             range(part.start // side, -(-part.stop // side))
             for part, side in zip(window, self.segment, strict=True)
         ]
-        with TiffFile(self._path) as tiff:
+        # What there is to say of its tags was said when it was opened.
+        with listening(), TiffFile(self._path) as tiff:
             tiff.filehandle.seek(self._first)
             first = TiffPage(tiff, index=0)
             first.decode  # noqa: B018 (It is made while the file is open.)
@@ -169,6 +174,11 @@ def _decoded(
         if b"\xff\xd9" not in data:
             raise ValueError("a strip or tile ends before its last pixel")
         return jpeg_stream.decoded(data, decode)
+    if page.compression in (COMPRESSION.JPEGXR, COMPRESSION.JPEGXR_NDPI):
+        piece = decode(data)
+        if not np.array_equal(piece, decode(data + jpeg_stream.DECOY), equal_nan=True):
+            raise ValueError("a strip or tile ends before its last pixel")
+        return piece
     if page.compression == COMPRESSION.LERC:
         # tifffile drops this mask, and gives 0 for what it leaves out.
         values, valid = require("imagecodecs", "LERC").lerc_decode(data, masks=True)
@@ -227,3 +237,21 @@ def _check_end(end: int, tiff: TiffFile) -> None:
         raise ValueError(
             f"its pixels reach to byte {end:,}, and it has {tiff.filehandle.size:,}"
         )
+
+
+@contextmanager
+def listening() -> Iterator[list[str]]:
+    """Collect what tifffile logs on this thread, in place of printing it."""
+    complaints, thread = [], threading.get_ident()
+
+    def listen(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            complaints.append(record.getMessage())
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(listen)
+    try:
+        yield complaints
+    finally:
+        logger.removeFilter(listen)

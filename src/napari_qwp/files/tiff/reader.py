@@ -1,10 +1,8 @@
 """Opening plain, ImageJ and OME TIFF files, through tifffile."""
 
-import logging
 import re
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,7 +32,7 @@ from napari_qwp.files.picture import (
 )
 from napari_qwp.files.tiff import imagej, ome_xml, tags
 from napari_qwp.files.tiff.ome_set import OmeImage, chosen_image
-from napari_qwp.files.tiff.pixels import series_pixels
+from napari_qwp.files.tiff.pixels import listening, series_pixels
 from napari_qwp.files.tiff.tags import COLOUR_OF_PHOTOMETRIC, UNIT_OF_CODE, TiffDetails
 from napari_qwp.files.tiff.vendors import vendor_steps
 from napari_qwp.files.units import Step, steps_of_density
@@ -46,6 +44,9 @@ _ALPHA_KINDS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _OPEN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
 # Sorting pages into images takes time that grows with the square of their number.
 MAX_SORTED_PAGES = 1000
+# With these flags, tifffile heeds no header.
+_BARE: dict[str, Any] = {f"is_{flag}": False for flag in TIFF.FILE_FLAGS}
+_MORE_PLANES = re.compile("ImageJ series metadata|OME series contains|its pixels reach")
 _AS_PAGES = "its header does not describe its pages, so they are read as they come"
 _OME_XML = "the rest of its OME-XML"
 # tifffile logs these, and goes on with the planes that it could find.
@@ -63,8 +64,33 @@ _LOST_TAG = re.compile(r"TiffTag (\d+) .*(invalid|could not read)")
 
 def read(path: Path, series: int | None = None) -> Picture:
     """Open a TIFF file's only image, or the one with this number."""
+    try:
+        return _read(path, series)
+    except ValueError as error:
+        if _MORE_PLANES.match(str(error)) and _has_whole_pages(path):
+            raise Unsupported(
+                "planes that its description announces are missing; if pages were "
+                "taken out on purpose, remove the description"
+            ) from error
+        raise
+
+
+def _has_whole_pages(path: Path) -> bool:
+    """Return whether a file holds all that its pages point to, and no more."""
+    with (
+        suppress(Exception),
+        listening() as complaints,
+        TiffFile(path, **_BARE) as tiff,
+    ):
+        (series,) = tiff.series
+        series_pixels(series, None)
+        return not (complaints or tags.trailing_bytes(series))
+    return False
+
+
+def _read(path: Path, series: int | None) -> Picture:
     with ExitStack() as stack:
-        complaints = stack.enter_context(_listening())
+        complaints = stack.enter_context(listening())
         tiff, ome, understood = _open(path, series, stack, complaints)
         chosen = _choose(list(tiff.series), None if ome else series)
         # Its first page may lie in another file of the set, which tifffile has closed.
@@ -106,7 +132,7 @@ def _open(
     except (Unsupported, ImportError, OSError, MemoryError):
         raise
     except Exception:
-        tiff = opened(**{f"is_{flag}": False for flag in TIFF.FILE_FLAGS})
+        tiff = opened(**_BARE)
         if not tiff.pages:
             raise
         return tiff, None, False
@@ -365,21 +391,3 @@ def _palette(colormap: NDArray[np.uint16] | None) -> NDArray[np.uint8] | None:
         return None
     # Against the standard, some writers store 8-bit colours.
     return (colormap.T >> (8 if colormap.max() > 255 else 0)).astype(np.uint8)
-
-
-@contextmanager
-def _listening() -> Iterator[list[str]]:
-    """Collect what tifffile logs on this thread, in place of printing it."""
-    complaints, thread = [], threading.get_ident()
-
-    def listen(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            complaints.append(record.getMessage())
-        return record.thread != thread
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(listen)
-    try:
-        yield complaints
-    finally:
-        logger.removeFilter(listen)
