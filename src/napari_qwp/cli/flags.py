@@ -63,7 +63,7 @@ def add_run_flags(parser: ArgumentParser) -> None:
         type=lambda text: text.lower().lstrip("."),
         choices=[kind.suffixes[0][1:] for kind in FORMATS if kind.writer],
         help="The format in an output folder. By default, that of each image, or "
-        "OME-TIFF for one that is only read.",
+        "PNG or OME-TIFF for one that is only read.",
     )
     add(
         "--overwrite",
