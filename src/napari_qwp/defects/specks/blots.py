@@ -5,7 +5,7 @@ import numpy as np
 from napari_qwp.base.cancel import Cancel
 from napari_qwp.base.types import Floats
 from napari_qwp.defects.slices import tiles
-from napari_qwp.defects.specks.extent import Found, Scores, add_binned, extended
+from napari_qwp.defects.specks.extent import Found, SignedScores, add_binned, extended
 from napari_qwp.defects.specks.filters import (
     AROUND,
     BACKGROUND,
@@ -35,7 +35,7 @@ STEPS, KEPT, LEAST_CONTRAST = 12, 0.97, 2
 
 def blot_scores(
     plane: Floats, signs: list[int], limits: tuple[float, float], cancel: Cancel | None
-) -> Scores:
+) -> SignedScores:
     """Score blots of each size; the limits are the lowest and the highest bar."""
     scores = {sign: np.zeros_like(plane) for sign in signs}
     for side in binnings(plane.shape, BINS):

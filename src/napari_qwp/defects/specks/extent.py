@@ -12,7 +12,7 @@ from napari_qwp.defects.slices import tiles
 from napari_qwp.defects.specks.filters import TILE, enlarged, highest_nearby, relief
 
 # For each sign, 1 for bright and -1 for dark, the score of each pixel.
-Scores = dict[int, Floats]
+SignedScores = dict[int, Floats]
 
 # A speck ends where its contrast is this share of the highest within a few pixels.
 # A faint line of the scene that touches a strong speck is thus no part of it.
@@ -64,7 +64,7 @@ def add_binned(
 
 
 def with_rims(
-    scores: Scores, plane: Floats, floor: float, cancel: Cancel | None
+    scores: SignedScores, plane: Floats, floor: float, cancel: Cancel | None
 ) -> Floats:
     """Join the signs, and widen the marks by a pixel where their contrast is high."""
     widened = np.empty_like(plane)

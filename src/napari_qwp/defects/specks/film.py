@@ -9,7 +9,7 @@ from napari_qwp.defects.slices import tiles
 from napari_qwp.defects.specks.blots import blot_scores
 from napari_qwp.defects.specks.extent import (
     Found,
-    Scores,
+    SignedScores,
     add_binned,
     extended,
     with_rims,
@@ -113,7 +113,7 @@ def _search(
 
 def _sharp_damage(
     tile: Floats, floor: float, signs: list[int], cancel: Cancel | None
-) -> tuple[Floats, Floats, Floats, tuple[Floats, Scores]]:
+) -> tuple[Floats, Floats, Floats, tuple[Floats, SignedScores]]:
     """Return the detail, the grain, the signed scores of specks and the scratches'."""
     background = median(tile, BACKGROUND)
     detail, wide = tile - background, median(tile, 3) - background

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from napari_qwp.base.cancel import Cancel, check_cancel
 from napari_qwp.base.types import Floats
-from napari_qwp.defects.specks.extent import Scores
+from napari_qwp.defects.specks.extent import SignedScores
 from napari_qwp.defects.specks.filters import highest_nearby, roughness
 
 # In so many directions, a line strays by a pixel at most from the nearest one.
@@ -28,7 +28,7 @@ _REACH = LENGTH // 2
 
 def scratch_scores(
     detail: Floats, doubt: Floats, signs: list[int], cancel: Cancel | None
-) -> tuple[Floats, Scores]:
+) -> tuple[Floats, SignedScores]:
     """Score each pixel as a part of a line of its own sign, and as what is left of one.
 
     `doubt` is the square of the part of the bar that is the same in all directions.

@@ -20,7 +20,7 @@ from napari_qwp.defects.specks.filters import (
     roughness,
 )
 
-Places = tuple[NDArray[np.intp], ...]
+Coordinates = tuple[NDArray[np.intp], ...]
 
 # Each binning is searched for Gaussian hills of these widths, as deviations.
 BINS, WIDTHS = (1, 2, 4, 8, 16), (1.5, 2.1)
@@ -43,7 +43,7 @@ class _Hill(NamedTuple):
     col: float
     width: float
 
-    def disc(self, widths: float, shape: tuple[int, ...]) -> Places:
+    def disc(self, widths: float, shape: tuple[int, ...]) -> Coordinates:
         centre = self.row, self.col
         return tuple(disk(centre, widths * self.width, shape=shape))
 
@@ -93,7 +93,7 @@ def _hills(plane: Floats, cancel: Cancel | None) -> Iterator[_Hill]:
                 yield _Hill(height, score, row, col, width * side)
 
 
-def _roundness(plane: Floats, tops: Places, foot: float) -> Floats:
+def _roundness(plane: Floats, tops: Coordinates, foot: float) -> Floats:
     """Return 1 for each top that falls away alike on all sides, and less for others."""
     angles = np.arange(SIDES)[:, None] * 2 * np.pi / SIDES
     ring = [tops[0] + foot * np.sin(angles), tops[1] + foot * np.cos(angles)]

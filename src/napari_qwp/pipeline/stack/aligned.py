@@ -17,7 +17,7 @@ ENOUGH_VIEWS, ENOUGH_SHARE = 3, 0.9
 UNSEEN = 1e4
 
 
-class View(NamedTuple):
+class AlignedView(NamedTuple):
     """What a slice shows of a box of another. Arrays are (channels, rows, columns)."""
 
     # How many slices later it comes.
@@ -26,9 +26,9 @@ class View(NamedTuple):
     # How far each pixel is from one that this slice knows.
     depths: Floats
 
-    def of(self, channel: int) -> "View":
+    def of(self, channel: int) -> "AlignedView":
         """Return one channel, without that axis."""
-        return View(self.offset, self.planes[channel], self.depths[channel])
+        return AlignedView(self.offset, self.planes[channel], self.depths[channel])
 
 
 class Slice:
@@ -39,18 +39,18 @@ class Slice:
         self.pyramid = Pyramid(planes, ~missing)
         self.depths = np.stack([_depths(holes) for holes in missing])
 
-    def unmoved(self, box: Box) -> View:
+    def unmoved(self, box: Box) -> AlignedView:
         """Return a box of the slice itself."""
-        return View(0, self.planes[:, *box], self.depths[:, *box])
+        return AlignedView(0, self.planes[:, *box], self.depths[:, *box])
 
-    def view(self, offset: int, box: Box, motion: Floats) -> View:
+    def view(self, offset: int, box: Box, motion: Floats) -> AlignedView:
         """Return what lies at the pixels of a box once each has moved."""
         places = np.mgrid[box].astype(np.float32) + motion
         inside = clamp(places, self.planes.shape[1:])
         rows, columns = np.rint(inside).astype(int)
         beyond = abs(places - inside).max(axis=0) > 1
         depths = np.where(beyond, UNSEEN, self.depths[:, rows, columns])
-        return View(offset, sample(self.planes, inside), depths)
+        return AlignedView(offset, sample(self.planes, inside), depths)
 
 
 # By their position in the stack.
@@ -78,12 +78,12 @@ def views_of(
     box: Box,
     distances: Sequence[int],
     check: Callable[[], None],
-) -> list[View]:
+) -> list[AlignedView]:
     """Return what the slices at these rising distances show of a box of one."""
     own = slices[position]
     tracker, holes = Tracker(own.pyramid, box), own.missing[:, *box]
 
-    def along(side: int) -> Iterator[View | None]:
+    def along(side: int) -> Iterator[AlignedView | None]:
         shift: Floats = np.zeros(2, np.float32)
         flow: Floats | None = None
         last = 1
@@ -102,7 +102,7 @@ def views_of(
             shift, last = found, distance
             yield other.view(side * distance, box, per_pixel(flow, box))
 
-    views: list[View] = []
+    views: list[AlignedView] = []
     for pair in zip(along(-1), along(1), strict=True):
         views += [view for view in pair if view is not None]
         seen = sum(view.depths[holes] == 0 for view in views)

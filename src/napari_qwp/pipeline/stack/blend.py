@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_qwp.base.types import Floats, Mask
-from napari_qwp.pipeline.stack.aligned import View
+from napari_qwp.pipeline.stack.aligned import AlignedView
 from napari_qwp.pipeline.stack.filters import blur, box_mean
 from napari_qwp.pipeline.stack.ghosts import find_strays
 from napari_qwp.solver.smooth import smooth_fill
@@ -40,10 +40,12 @@ class Blend(NamedTuple):
     change: Floats
     # From 0 to 1: how surely a view or the fill is at odds with the other views.
     haunted: Floats
-    nearest: list[View]
+    nearest: list[AlignedView]
 
 
-def blend(own: View, others: list[View], check: Callable[[], None]) -> Blend:
+def blend(
+    own: AlignedView, others: list[AlignedView], check: Callable[[], None]
+) -> Blend:
     """Improve the fill of one channel, given views of it, the nearest first."""
     plane, depths, missing = own.planes, own.depths, own.depths > 0
     offsets = [view.offset for view in others]

@@ -43,7 +43,7 @@ Report = Callable[[float], object]
 # Fills over the inner box, in the user's units, by the index of their piece.
 Fills = Mapping[int, Floats]
 # Fills pieces in place: at least those of the indices given.
-Refill = Callable[[list[Piece], set[int], Report], Fills]
+FillInPlace = Callable[[list[Piece], set[int], Report], Fills]
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _part(report: Report, start: float, stop: float) -> Report:
 def follow_motion(
     window: Window,
     fills: Fills,
-    refill: Refill,
+    refill: FillInPlace,
     quality: Quality,
     team: Team,
     report: Report,
@@ -147,7 +147,7 @@ def _tried(
     stack: Stack,
     blends: dict[int, Blend],
     radius: int,
-    refill: Refill,
+    refill: FillInPlace,
     effort: _Effort,
     report: Report,
 ) -> dict[int, float]:
