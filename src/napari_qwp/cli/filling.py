@@ -26,7 +26,7 @@ from napari_qwp.files.contract import Writer
 from napari_qwp.files.errors import FileProblem, Unsupported
 from napari_qwp.files.limits import fits_loaded
 from napari_qwp.files.masks.mask_file import MaskFile, read_mask
-from napari_qwp.files.masks.outlines import Outlines
+from napari_qwp.files.masks.outlines import Selections
 from napari_qwp.files.picture import Picture, Record
 from napari_qwp.pipeline.api import inpaint
 from napari_qwp.pipeline.planes.masks import filled_pixels
@@ -151,7 +151,11 @@ class Filler:
         return found
 
     def _laid_over(
-        self, file: MaskFile | Outlines, image: Path, picture: Picture, axes: AxisOrder
+        self,
+        file: MaskFile | Selections,
+        image: Path,
+        picture: Picture,
+        axes: AxisOrder,
     ) -> Any:
         self._note(file.path, *file.notes)
         mask, guesses = file.over(picture, axes.plane)

@@ -13,7 +13,7 @@ from napari_qwp.files import formats
 from napari_qwp.files.errors import FileProblem, SeveralImages, reading
 from napari_qwp.files.limits import fits_loaded, spell_shape
 from napari_qwp.files.masks.marks import marks_of
-from napari_qwp.files.masks.outlines import Outlines, holds_outlines, read_outlines
+from napari_qwp.files.masks.outlines import Selections, holds_outlines, read_outlines
 from napari_qwp.files.picture import UNNAMED, Picture
 
 # Examining a mask takes several times its size, which a stack of them soon outgrows.
@@ -79,7 +79,7 @@ class MaskFile:
 
 def read_mask(
     path: Path, *, invert: bool = False, as_stored: bool = False, erased: bool = False
-) -> MaskFile | Outlines:
+) -> MaskFile | Selections:
     """Read which pixels a mask file marks; with `erased`, it is the image itself.
 
     Raises

@@ -49,7 +49,7 @@ class _Outline:
 
 
 @dataclass(frozen=True)
-class Outlines:
+class Selections:
     """Selections, which become a mask once the size of the image is known."""
 
     path: Path
@@ -107,7 +107,7 @@ def holds_outlines(path: Path) -> bool:
     return False
 
 
-def read_outlines(path: Path, *, invert: bool = False) -> Outlines:
+def read_outlines(path: Path, *, invert: bool = False) -> Selections:
     """Read a .roi file or a zip of them.
 
     Raises
@@ -126,7 +126,7 @@ def read_outlines(path: Path, *, invert: bool = False) -> Outlines:
         if not outlines:
             raise Unsupported("it holds no ImageJ selection (.roi)")
     notes = [f"these are no outlines, and are passed over: {', '.join(others)}"]
-    return Outlines(path, outlines, invert, tuple(notes * bool(others)))
+    return Selections(path, outlines, invert, tuple(notes * bool(others)))
 
 
 def _members(path: Path) -> tuple[list[tuple[str, bytes]], list[str]]:

@@ -11,11 +11,12 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_qwp.files.blocks import Index
 from napari_qwp.files.contract import Format
 from napari_qwp.files.errors import Unsupported, choose_series
 from napari_qwp.files.extras import require
 from napari_qwp.files.microscope import scan
-from napari_qwp.files.microscope.source import Index, ReadWindow, by_frames, lazily
+from napari_qwp.files.microscope.source import ReadWindow, by_frames, lazily
 from napari_qwp.files.picture import Picture
 from napari_qwp.files.units import Step, steps_of
 

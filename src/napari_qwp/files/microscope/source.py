@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
+from napari_qwp.files.blocks import Index
 from napari_qwp.files.errors import reading
 from napari_qwp.files.limits import in_blocks
 
-Index = tuple[int, ...]
 ReadWindow = Callable[[Box], NDArray[Any]]
 Opener = Callable[[Path], AbstractContextManager[ReadWindow]]
 
