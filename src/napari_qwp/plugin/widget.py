@@ -199,8 +199,8 @@ class InpaintWidget(QWidget):
         warnings = [DENOISING] * (self.settings.noise.value != "keep")
         can_run, can_save = idle, repair.result() is not None
         try:
-            self.progress.hint.say(" ".join([*notes_for(repair), *self.tip.lines]))
             warnings += warnings_for(repair)
+            self.progress.hint.say(" ".join([*notes_for(repair), *self.tip.lines]))
             can_save = can_save or (repair.strokes.live and bool(repair.behind()))
         except (TypeError, ValueError) as error:
             self.progress.hint.warn(explain(error))
@@ -235,7 +235,7 @@ class InpaintWidget(QWidget):
                 self.live_fill.value = False
         repair.strokes.live = self.live_fill.value
         self._eye_watch.follow(
-            events_of(self._viewer.layers, "visible", "opacity", "blending")
+            events_of(self._viewer.layers, "visible", "opacity", "blending", "mode")
         )
         if not self.views.active:
             repair.follow(painting=self._mouse.is_painting)

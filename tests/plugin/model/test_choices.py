@@ -114,3 +114,33 @@ def test_the_saved_mask_has_every_mask_of_the_repair(
     hand.do(save_mask(hand.repair.whole_mask(), tmp_path / name, hand.viewer.layers))
     saved = (tifffile if per_slice else iio).imread(tmp_path / name)
     np.testing.assert_array_equal(saved, 255 * filled(hand)[... if per_slice else 0])
+
+
+def test_the_brush_and_the_eyes_go_with_the_photo_in_sight(hand, noise):
+    layers, first = hand.viewer.layers, hand.add(noise(24, 32))
+    own = hand.new_mask()
+    second = hand.add(noise(24, 32))
+    other = hand.new_mask()
+    second.visible = False
+    hand.do()
+    assert (layers.selection.active, own.mode) == (own, "paint")
+    assert (own.visible, other.visible) == (True, False)
+    hand.paint(5, 5)
+    hand.inpaint()
+    second.visible = True
+    hand.do()
+    assert not sight.in_sight(hand.viewer, first)
+    assert (layers.selection.active, other.mode) == (other, "paint")
+    assert (own.visible, other.visible) == (False, True)
+
+
+def test_a_line_says_that_the_brush_is_on_another_layer(hand, noise):
+    hand.add(noise(24, 32))
+    hand.new_mask()
+    labels = hand.viewer.add_labels(HOLE.astype(int), name="more")
+    hand.do()
+    assert warnings_for(hand.repair) == []
+    labels.mode = "paint"
+    assert warnings_for(hand.repair) == [
+        "To fill what is on more, choose it as the Mask."
+    ]

@@ -10,7 +10,7 @@ from napari.layers import Image
 
 from napari_qwp import inpaint
 from napari_qwp.files import formats
-from napari_qwp.plugin.layers.comparison import original_only
+from napari_qwp.plugin.layers.comparison import original_only, side_by_side
 from napari_qwp.plugin.model.advice import warnings_for
 from napari_qwp.plugin.model.filling import fill_job
 
@@ -314,3 +314,40 @@ def test_the_result_of_a_deleted_channel_is_still_saved(hand, channels, tmp_path
         hand.delete(source)
         saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
         np.testing.assert_array_equal(saved, shown)
+
+
+@pytest.mark.parametrize("undone", [False, True])
+def test_a_mask_is_not_for_a_channel_that_was_left_before_painting(
+    hand, channels, tmp_path, undone
+):
+    hand.mend(*A)
+    mask = hand.new_mask()
+    if undone:
+        hand.paint(*C)
+        hand.do(mask.undo())
+    hand.choose(all_channels=False, image=channels[1])
+    hand.paint(*B)
+    saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    found = [mended(x, c.data) for x, c in zip(saved, channels, strict=True)]
+    assert found == [[A], [A, B], [A]]
+
+
+def test_a_mask_is_not_for_a_slice_that_was_left_before_painting(hand, noise, tmp_path):
+    stack = hand.add(noise(2, 24, 32))
+    hand.choose(whole_stack=False)
+    hand.do(hand.viewer.dims.set_point(0, 0))
+    hand.mend(*A)
+    hand.new_mask()
+    hand.do(hand.viewer.dims.set_point(0, 1))
+    hand.paint(*B)
+    saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    assert [mended(*pair) for pair in zip(saved, stack.data, strict=True)] == [[A], [B]]
+
+
+def test_channels_are_saved_in_order_while_one_is_compared(hand, channels, tmp_path):
+    hand.choose(all_channels=False, image=channels[2])
+    result = hand.mend(*A)
+    with side_by_side(hand.viewer, [[channels[2]], [result]]):
+        hand.choices.follow_layers()
+        saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    np.testing.assert_array_equal(saved, [x.data for x in (*channels[:2], result)])

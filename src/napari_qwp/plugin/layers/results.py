@@ -65,10 +65,13 @@ def add_result(viewer: ViewerModel, result: Image, stale: list[Image]) -> None:
 
 
 def insert_over(viewer: ViewerModel, source: Image, layer: Image) -> None:
-    """Put a layer on top of the images; for a channel, on top of that channel."""
-    below = [x for x in viewer.layers if isinstance(x, Image)]
+    """Put a layer on top of the images in sight; for a channel, of that channel."""
     if is_channel(viewer, source):
         below = [source, *origins.descendants(viewer, [source], "result", "preview")]
+    else:
+        # Another photo that is switched off must show again when it is switched on.
+        below = [x for x in viewer.layers if isinstance(x, Image) and x.visible]
+        below += sight.faces(viewer, source)
     place = max(map(viewer.layers.index, below)) + 1
     # Inserting in the middle makes napari's layer list log a warning.
     viewer.layers.append(layer)

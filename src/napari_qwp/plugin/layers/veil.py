@@ -1,6 +1,7 @@
 """Fading the masks whose strokes are filled, so that the fill can be seen."""
 
 from contextlib import ExitStack
+from typing import Literal
 
 from napari.layers import Image, Layer
 
@@ -11,25 +12,28 @@ FAINT = 0.1
 # A mask that is open as an image would hide the image itself.
 OVERLAID = 0.5
 
+Look = Literal["full", "faint", "hidden"]
+
 
 class Veil:
     """Changes how masks look for a while. What the user sets meanwhile stays."""
 
     def __init__(self) -> None:
-        self._held: dict[Layer, tuple[bool, ExitStack]] = {}
+        self._held: dict[Layer, tuple[Look, ExitStack]] = {}
 
-    def show(self, faint: dict[Layer, bool]) -> None:
-        """Draw these masks faintly or in full, and every other as it was."""
-        for mask, (was_faint, undo) in list(self._held.items()):
-            if faint.get(mask) != was_faint:
+    def show(self, looks: dict[Layer, Look]) -> None:
+        """Give these masks their looks, and draw every other as it was."""
+        for mask, (look, undo) in list(self._held.items()):
+            if looks.get(mask) != look:
                 del self._held[mask]
                 undo.close()
-        for mask, is_faint in faint.items():
+        for mask, look in looks.items():
             if mask not in self._held:
-                self._held[mask] = is_faint, (undo := ExitStack())
-                if isinstance(mask, Image):
-                    set_for_now(
-                        undo, mask, opacity=min(mask.opacity, OVERLAID * (not is_faint))
-                    )
-                elif is_faint:
+                self._held[mask] = look, (undo := ExitStack())
+                if look == "hidden":
+                    set_for_now(undo, mask, visible=False)
+                elif isinstance(mask, Image):
+                    opacity = OVERLAID * (look == "full")
+                    set_for_now(undo, mask, opacity=min(mask.opacity, opacity))
+                elif look == "faint":
                     set_for_now(undo, mask, opacity=min(mask.opacity, FAINT))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 
 from napari_qwp.base.boxes import box_shape, overlap, whole, widen
 from napari_qwp.pipeline.stack.advice import slices_would_help
@@ -28,6 +28,10 @@ def warnings_for(repair: Repair) -> list[str]:
         found.append(
             f"The Image, {tail(image.name)}, is hidden under {tail(cover.name)}."
         )
+    active = viewer.layers.selection.active
+    drawing = isinstance(active, Labels | Shapes) and active.mode != "pan_zoom"
+    if drawing and active in repair.choices.masks() and active not in repair.masks():
+        found.append(f"To fill what is on {tail(active.name)}, choose it as the Mask.")
     if behind := repair.behind():
         what = "The result is behind the mask"
         if repair.strokes.live and behind[0] in repair.choices.sources():

@@ -64,7 +64,7 @@ class Choices:
         if len(layers) - len(new) < len(self._known):
             # napari selects a neighbour of a deleted layer; the user has not chosen it.
             self._active = _UNCHOSEN
-        self._known = layers
+        self._known = [layer for layer in self._known if layer in layers] + new
         self._visited = {
             k: v if v in layers else None
             for k, v in self._visited.items()
@@ -141,6 +141,13 @@ class Choices:
             whole_stack=self.whole_stack or not view.stack_axes,
             stack_axis=self.stack_axis if self.stack_axis in view.stack_axes else None,
         )
+
+    def as_opened(self, channels: list[Image]) -> list[Image]:
+        """Put channels in the order they came in, however the list is arranged now."""
+        if any(map(origins.role_of, channels)):
+            # A result that stands in for a deleted channel has only its place.
+            return channels
+        return sorted(channels, key=[*self._known, *channels].index)
 
     def forget(self) -> None:
         """Let go of the viewer's layers."""

@@ -17,7 +17,7 @@ from napari_qwp.plugin.layers.gaps import GapFinder
 from napari_qwp.plugin.layers.geometry import View
 from napari_qwp.plugin.layers.masks import is_mask_like
 from napari_qwp.plugin.layers.paint import Paint
-from napari_qwp.plugin.layers.veil import Veil
+from napari_qwp.plugin.layers.veil import Look, Veil
 from napari_qwp.plugin.model.choices import Choices
 from napari_qwp.plugin.model.filling.fill_job import NOTHING_TO_FILL
 from napari_qwp.plugin.model.filling.history import (
@@ -65,25 +65,35 @@ class Repair:
         self.viewer, self.choices = viewer, Choices(viewer)
         self.strokes, self._settings = Strokes(self.choices), settings
         self._veil, self._selected = Veil(), viewer.layers.selection.active
+        self._strays: list[Layer] = []
 
     def follow(self, *, painting: bool = False) -> None:
         """Catch up with the viewer, and fade the masks that have been filled."""
-        choices, active = self.choices, self.viewer.layers.selection.active
+        choices, selection = self.choices, self.viewer.layers.selection
         choices.follow_layers()
         choices.follow_sight()
         self.strokes.follow()
+        strays = self._stray_masks()
+        if selection.active in strays and selection.active not in self._strays:
+            # Its brush would go on painting for an image that cannot be seen.
+            selection.active = choices.mask or choices.image
+        active, self._strays = selection.active, strays
         if active is choices.mask and active is not self._selected:
             self._raise_mask()
         self._selected = active
         done = [x for x in self.filled_masks() if not (painting and x is active)]
-        self._veil.show({x: self.strokes.live or x in done for x in self.masks()})
+        looks: dict[Layer, Look] = {
+            x: "faint" if self.strokes.live or x in done else "full"
+            for x in self.masks()
+        }
+        self._veil.show(looks | dict.fromkeys(strays, "hidden"))
 
     def close(self) -> None:
         """Show the masks as they were, and let go of the layers."""
         self._veil.show({})
         self.strokes.stop()
         self.choices.forget()
-        self._selected = None
+        self._selected, self._strays = None, []
 
     def settings(self) -> Settings:
         """Return the present settings, with the stack axis among the layer's axes."""
@@ -96,7 +106,7 @@ class Repair:
         """Return every channel of the image as it was before any repair."""
         if (image := self.choices.image) is None:
             return []
-        return sight.all_channels(self.viewer, image)
+        return self.choices.as_opened(sight.all_channels(self.viewer, image))
 
     def result(self, channel: Image | None = None) -> Image | None:
         """Return the selected result or the one shown, of a channel or the image."""
@@ -324,6 +334,17 @@ class Repair:
         self._raise_mask()
         self.added.emit(compared)
         return added
+
+    def _stray_masks(self) -> list[Layer]:
+        """Return the masks that were made for other images, now out of sight."""
+        viewer, own = self.viewer, [*self.channels(), *self.masks()]
+        images = [x for x in self.choices.images() if x not in own]
+        return [
+            mask
+            for mask in origins.descendants(viewer, images, "mask")
+            if mask not in own and (image := origins.root_of(viewer, mask)) not in own
+            if not sight.in_sight(viewer, image)
+        ]
 
     def _raise_mask(self) -> None:
         if self.choices.mask is not None and self.choices.image is not None:

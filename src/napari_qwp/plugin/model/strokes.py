@@ -83,6 +83,7 @@ class Strokes:
                 self._up_to_date = inputs.sources, inputs.use
             elif before == (inputs.sources, inputs.use):
                 self.keep()
+            self._let_go(inputs)
 
     def stop(self) -> None:
         """Let go of the layers."""
@@ -123,9 +124,7 @@ class Strokes:
                 uses = self._watched(source, self._choices.inputs(), uses)
         coats = []
         for use in uses:
-            if use.layer in self._viewer.layers and use.view.shape == grid_shape(
-                source
-            ):
+            if use.layer in self._viewer.layers and _fits(use, source):
                 # A mask in another plane than the one on screen stays as it was.
                 with suppress(ValueError):
                     coats.append(self.coat(source, use, copy=copy))
@@ -168,6 +167,26 @@ class Strokes:
             ):
                 for source in inputs.sources:
                     _add(uses, source, inputs.use)
+
+    def _let_go(self, inputs: Inputs) -> None:
+        """Drop the uses that were left with no new stroke: later ones are not theirs."""
+        for noted in (self._waiting, self._painted):
+            for source, uses in list(noted.items()):
+                in_hand = inputs.use if source in inputs.sources else None
+                noted[source] = [
+                    use for use in uses if use == in_hand or self._adds(source, use)
+                ]
+
+    def _adds(self, source: Image, use: Use) -> bool:
+        """Return whether a use may change the newest result of a layer."""
+        layers, old = self._viewer.layers, coats_of(self._viewer, source)
+        if source in layers and use.layer in layers and _fits(use, source):
+            with suppress(ValueError):
+                coat = self.coat(source, use)
+                return not _is_quick(use.layer, coat.paint) or coat in with_fresh(
+                    old, [coat], partial(self._differs, source)
+                )
+        return True
 
     def _watched(self, source: Image, inputs: Inputs, waiting: list[Use]) -> list[Use]:
         """Add the uses of the masks that are in front of the user."""
@@ -232,6 +251,10 @@ class Strokes:
 
 def _add(uses: _UsesOf, source: Image, use: Use) -> None:
     uses[source] = [*(other for other in uses.get(source, []) if other != use), use]
+
+
+def _fits(use: Use, source: Image) -> bool:
+    return use.view.shape == grid_shape(source)
 
 
 def _is_quick(mask: Layer, paint: Paint) -> bool:
