@@ -62,13 +62,14 @@ def test_the_sensitivity_changes_the_specks_at_once(viewer, widget, user, photo,
         box.value = False
     panel.specks.value = True
     (mask,) = user.press(panel.find)
+    assert mask.mode == "paint"
     first = find_specks(scan)
     np.testing.assert_array_equal(mask.data, first)
     erased = tuple(np.argwhere(first)[0])
     mask.data[erased], mask.data[0, 0] = 0, 1
     for place in (panel.sensitivity.max, panel.sensitivity.min, 0):
         panel.sensitivity.value = place
-        assert not widget.runner.busy
+        assert (widget.runner.busy, mask.mode) == (False, "paint")
         expected = find_specks(scan, threshold=SPECK_THRESHOLD / STEP**place)
         assert (expected.sum() > first.sum()) == (place > 0)
         expected[erased], expected[0, 0] = False, True

@@ -171,7 +171,7 @@ class Repair:
             )
             if not self.strokes.keep_painted(last) and meant:
                 self.strokes.keep()
-        elif last is not None and origins.role_of(last) and last in self.filled_masks():
+        elif last in self.filled_masks() and origins.role_of(last) and last.visible:
             last.visible = False
         mask = masks.add_mask(self.viewer, image, data, "defects" if found else "mask")
         if isinstance(last, Labels):

@@ -111,7 +111,9 @@ class Search:
         scores[edited] = np.where(marked[edited], np.inf, 0)
         mask.data[...] = np.where(scores > threshold, np.maximum(mask.data, 1), 0)
         self._specks = replace(self._specks, threshold=threshold)
-        mask.visible = True
+        # napari changes the tool whenever this is set, even to what it was.
+        if not mask.visible:
+            mask.visible = True
         mask.refresh()
         view = self._repair.choices.inputs(with_mask=False).view
         return _in_words(int(np.count_nonzero(mask.data)), self._scores.shape, view)

@@ -15,9 +15,9 @@ NOT_M2 = (
 )
 
 
-def tail(name: str) -> str:
+def tail(name: str, most: int = MAX_NAME) -> str:
     """Shorten a name to its end, which tells it from the others of its series."""
-    return name if len(name) <= MAX_NAME else f"…{name[1 - MAX_NAME :]}"
+    return name if len(name) <= most else f"…{name[1 - most :]}"
 
 
 def counted(count: int, thing: str) -> str:

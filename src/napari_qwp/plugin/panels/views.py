@@ -15,10 +15,13 @@ from napari_qwp.plugin.layers.comparison import (
     side_by_side,
 )
 from napari_qwp.plugin.model.repair import Repair
+from napari_qwp.plugin.model.wording import tail
 from napari_qwp.plugin.panels.canvas import release_old_grids, shorten_labels
 from napari_qwp.plugin.panels.controls import button, halves, toggle
 
 ORIGINAL_KEY = "H"
+# A longer label would run into the next cell.
+MAX_LABEL = 24
 
 
 class ViewsPanel:
@@ -109,7 +112,8 @@ class ViewsPanel:
         if on and (cells := self._wanted_cells()):
             self.about_to_compare.emit()
             self._comparison = side_by_side(self._viewer, cells)
-            shorten_labels(self._viewer, labels_of(cells))
+            labels = {x: tail(text, MAX_LABEL) for x, text in labels_of(cells).items()}
+            shorten_labels(self._viewer, labels)
             self._cells, self._present = cells, set(self._viewer.layers)
         self.changed.emit()
 
