@@ -214,7 +214,10 @@ def test_messages_move_no_button(widget, user, scene):
     user.inpaint()
     widget.progress.status.say("many words " * 60)
     assert places() == before
-    assert widget.export.save.native in buttons
+    save, status = widget.export.save.native, widget.progress.status.native
+    assert save in buttons
+    assert save.visibleRegion().boundingRect() == save.rect()
+    assert not status.visibleRegion().isEmpty()
 
 
 def test_settings_of_the_first_release_load_with_texture_off(viewer):

@@ -16,6 +16,7 @@ from napari_qwp.plugin.panels.canvas import clear_brush, guard_layer_removal
 from napari_qwp.plugin.panels.controls import (
     button,
     column,
+    foot,
     form,
     row,
     scrolling,
@@ -119,9 +120,11 @@ class InpaintWidget(QWidget):
         layout.addStretch()
         outer = QVBoxLayout(self)
         outer.setContentsMargins(MARGIN, MARGIN, 0, MARGIN)
-        outer.addWidget(scrolling(self.controls), stretch=1)
-        self.progress.box.margins = (0, 0, MARGIN, 0)
-        outer.addWidget(self.progress.box.native)
+        outer.setSpacing(MARGIN)
+        outer.addWidget(area := scrolling(self.controls), stretch=1)
+        outer.addWidget(foot(self.progress.box, area, self.export.save_row))
+        self.progress.row.margins = (0, 0, MARGIN, 0)
+        outer.addWidget(self.progress.row.native)
 
     def _connect(self) -> None:
         viewer, repair = self._viewer, self.repair

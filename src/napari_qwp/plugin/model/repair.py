@@ -171,7 +171,12 @@ class Repair:
             )
             if not self.strokes.keep_painted(last) and meant:
                 self.strokes.keep()
-        elif last in self.filled_masks() and origins.role_of(last) and last.visible:
+        elif (
+            last
+            and last.visible
+            and origins.role_of(last)
+            and last in self.filled_masks()
+        ):
             last.visible = False
         mask = masks.add_mask(self.viewer, image, data, "defects" if found else "mask")
         if isinstance(last, Labels):

@@ -21,6 +21,8 @@ from superqt import QCollapsible
 # Amber that can be read on both the dark and the light theme.
 WARNING_STYLE = "color: #c97a00; font-weight: bold;"
 SPACING = 4
+# However small the dock, so many lines of its messages can be read.
+MIN_LINES = 4
 # What the arrow and the padding take of a drop-down.
 ARROW_WIDTH = 42
 # magicgui measures labels without the padding that napari's themes give them.
@@ -78,6 +80,33 @@ class _KeepTheEnd(QObject):
         )
         painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
         return True
+
+
+class _Foot(QObject):
+    """Gives messages the height that they need, as long as a control stays in sight."""
+
+    def __init__(self, foot: Any, above: Any, kept: Widget) -> None:
+        super().__init__(foot)
+        self._foot, self._above, self._kept = foot, above, kept.native
+        self._timer = soon(self, self._fit)
+        for part in (above, above.widget(), foot.widget()):
+            part.installEventFilter(self)
+
+    def eventFilter(self, part: QObject | None, event: QEvent | None) -> bool:
+        if event and event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
+            self._timer.start()
+        return False
+
+    def _fit(self) -> None:
+        foot, above = self._foot, self._above
+        text, bar = foot.widget(), above.verticalScrollBar()
+        wanted = text.heightForWidth(text.width()) + 2 * foot.frameWidth()
+        if bar.value():
+            # With more room than is left to scroll, the controls would slide down.
+            wanted = max(wanted, foot.height() - (bar.maximum() - bar.value()))
+        room = foot.geometry().bottom() - above.y() - self._kept.geometry().bottom()
+        least = MIN_LINES * foot.fontMetrics().lineSpacing()
+        foot.setFixedHeight(min(wanted, max(room - 2 * SPACING, least)))
 
 
 def button(
@@ -196,6 +225,16 @@ def scrolling(content: Widget) -> QScrollArea:
             lambda _, most: bar.setStyleSheet("" if most else _UNSEEN)
         )
         bar.setStyleSheet(_UNSEEN)
+    return area
+
+
+def foot(messages: Widget, above: QScrollArea, kept: Widget) -> QScrollArea:
+    """Put messages under an area. They scroll rather than hide its control `kept`."""
+    area = scrolling(messages)
+    # Wrapped text asks for the height that it would have in a narrower dock.
+    messages.native.setSizePolicy(*[QSizePolicy.Policy.Ignored] * 2)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    _Foot(area, above, kept)
     return area
 
 

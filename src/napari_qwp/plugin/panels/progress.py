@@ -21,16 +21,16 @@ class ProgressPanel:
         self.bar.native.setTextVisible(False)
         self.cancel = button("Cancel", "Stop, and add nothing.", runner.cancel)
         self.warning, self.hint, self.status = Message(), Message(), Message()
-        self._row = row(self.bar, self.cancel)
-        self.box = column(self.warning, self.hint, self.status, self._row)
-        self._row.hide()
+        self.box = column(self.warning, self.hint, self.status)
+        self.row = row(self.bar, self.cancel)
+        self.row.hide()
         self._timer = soon(self.box.native, self._show)
         runner.changed.connect(self._restart)
         runner.said.connect(self.status.say)
         runner.warned.connect(self.status.warn)
 
     def _restart(self) -> None:
-        self._started, self._row.visible = time.monotonic(), self._runner.busy
+        self._started, self.row.visible = time.monotonic(), self._runner.busy
         self._show()
 
     def _show(self) -> None:
