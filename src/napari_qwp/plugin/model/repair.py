@@ -74,9 +74,9 @@ class Repair:
         choices.follow_sight()
         self.strokes.follow()
         strays = self._stray_masks()
-        if selection.active in strays and selection.active not in self._strays:
-            # Its brush would go on painting for an image that cannot be seen.
-            selection.active = choices.mask or choices.image
+        if choices.mask and selection.active in set(strays) - set(self._strays):
+            # The brush passes from the image that is out of sight to this one.
+            selection.active = choices.mask
         active, self._strays = selection.active, strays
         if active is choices.mask and active is not self._selected:
             self._raise_mask()
