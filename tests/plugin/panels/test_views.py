@@ -3,6 +3,8 @@
 import numpy as np
 from qtpy.QtCore import Qt
 
+from napari_qwp.plugin.panels import views
+
 
 def state(viewer):
     camera = viewer.scene.camera
@@ -65,6 +67,14 @@ def test_m1_and_m2_keep_their_channels_together(viewer, widget, user, waves):
     labelled = [layer.name for layer in viewer.layers if layer.name_overlay.visible]
     assert labelled == ["b", "b M1", "b M2"]
     assert (viewer.layers["a M1"].data != viewer.layers["a M2"].data).any()
+
+
+def test_a_long_name_is_cut_to_its_end_in_a_cell(widget, user, scene, monkeypatch):
+    drawn = {}
+    monkeypatch.setattr(views, "shorten_labels", lambda _, texts: drawn.update(texts))
+    user.inpaint().name = "a long name " * 9 + "2"
+    user.press(widget.views.side_by_side)
+    assert list(drawn.values()) == ["Original", "…long name a long name 2"]
 
 
 def test_the_comparison_follows_the_layers(viewer, widget, user, scene):
