@@ -169,7 +169,7 @@ class Strokes:
                     _add(uses, source, inputs.use)
 
     def _let_go(self, inputs: Inputs) -> None:
-        """Drop the uses that were left with no new stroke: later ones are not theirs."""
+        """Drop the uses that were left with no new stroke: later ones are others'."""
         for noted in (self._waiting, self._painted):
             for source, uses in list(noted.items()):
                 in_hand = inputs.use if source in inputs.sources else None

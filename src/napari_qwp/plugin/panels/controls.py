@@ -99,6 +99,8 @@ class _Foot(QObject):
 
     def _fit(self) -> None:
         foot, above = self._foot, self._above
+        # The last change of height may not have been laid out yet.
+        foot.parentWidget().layout().activate()
         text, bar = foot.widget(), above.verticalScrollBar()
         wanted = text.heightForWidth(text.width()) + 2 * foot.frameWidth()
         if bar.value():
