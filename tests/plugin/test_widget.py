@@ -9,7 +9,7 @@ import pytest
 from napari.layers import Labels
 from napari.settings import get_plugin_settings
 from npe2 import PluginManifest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox
 from superqt import QCollapsible
 
@@ -203,6 +203,7 @@ def test_the_choices_follow_the_layers(viewer, widget, user, scene, waves):
 
 
 def test_messages_move_no_button(widget, user, scene):
+    widget.setFixedSize(350, 600)
     user.show()
     buttons = [x for x in widget.findChildren(QAbstractButton) if x.isVisible()]
 
@@ -216,8 +217,8 @@ def test_messages_move_no_button(widget, user, scene):
     assert places() == before
     save, status = widget.export.save.native, widget.progress.status.native
     assert save in buttons
-    assert save.visibleRegion().boundingRect() == save.rect()
-    assert not status.visibleRegion().isEmpty()
+    user.until(lambda: widget.childAt(status.mapTo(widget, QPoint(9, 40))) is status)
+    assert widget.childAt(save.mapTo(widget, save.rect().bottomLeft())) is save
 
 
 def test_settings_of_the_first_release_load_with_texture_off(viewer):
