@@ -10,13 +10,13 @@ from skimage import data, draw
 from napari_qwp.base.types import Mask
 from napari_qwp.plugin.layers.style import mask_style
 
-LayerData = tuple[NDArray[Any], dict[str, Any], str]
+_Sample = tuple[NDArray[Any], dict[str, Any], str]
 
 STACK_SLICES = 12
 STACK_SIDE = 320
 
 
-def photo() -> list[LayerData]:
+def photo() -> list[_Sample]:
     """Return a colour photo with white scratches, and their mask."""
     image = data.astronaut()
     mask = scratches(image.shape[:2], count=14, seed=4)
@@ -24,7 +24,7 @@ def photo() -> list[LayerData]:
     return _layers("photo", image, mask, rgb=True)
 
 
-def micrograph() -> list[LayerData]:
+def micrograph() -> list[_Sample]:
     """Return a stained tissue section with dust and dropped lines, and their mask."""
     image = data.immunohistochemistry()
     mask = dust(image.shape[:2], count=60, seed=1)
@@ -33,7 +33,7 @@ def micrograph() -> list[LayerData]:
     return _layers("micrograph", image, mask, rgb=True)
 
 
-def stack() -> list[LayerData]:
+def stack() -> list[_Sample]:
     """Return a time lapse of a drifting cell, and one mask of the sensor's dust."""
     cell = data.cell().astype(np.float32)
     frames = [
@@ -73,7 +73,7 @@ def dust(shape: tuple[int, ...], *, count: int, seed: int) -> Mask:
 
 def _layers(
     name: str, image: NDArray[Any], mask: Mask, **options: Any
-) -> list[LayerData]:
+) -> list[_Sample]:
     return [
         (image, {"name": name, **options}, "image"),
         (mask.astype(np.uint8), {"name": f"{name} mask", **mask_style()}, "labels"),

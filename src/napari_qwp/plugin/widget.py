@@ -12,7 +12,11 @@ from napari_qwp.plugin.model.advice import notes_for, warnings_for
 from napari_qwp.plugin.model.filling.kernels import warm_kernels
 from napari_qwp.plugin.model.repair import Repair
 from napari_qwp.plugin.model.work import explain
-from napari_qwp.plugin.panels.canvas import clear_brush, guard_layer_removal
+from napari_qwp.plugin.panels.canvas import (
+    clear_brush,
+    guard_layer_removal,
+    leave_room_to_paint,
+)
 from napari_qwp.plugin.panels.controls import (
     button,
     column,
@@ -58,6 +62,7 @@ class InpaintWidget(QWidget):
         warm_kernels()
         guard_layer_removal(viewer)
         clear_brush(viewer)
+        leave_room_to_paint(viewer)
         self.settings = SettingsPanel()
         self.repair = repair = Repair(viewer, self.settings.value)
         self._choices, self._mouse = repair.choices, MouseButton(viewer)

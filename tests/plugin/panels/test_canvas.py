@@ -24,5 +24,16 @@ def test_comparing_again_leaves_no_old_grid(viewer, widget, user, scene):
     assert all(child.parent is central for child in central._widgets)
 
 
+def test_a_small_window_keeps_some_canvas(widget, user, scene):
+    user.show()
+    window = widget.window()
+    size = window.size()
+    window.resize(500, 500)
+    user.until(lambda: window.width() < size.width())
+    width = user.canvas.width()
+    window.resize(size)
+    assert width > 50
+
+
 def test_nothing_is_drawn_under_the_brush(viewer, widget):
     assert not viewer.canvas.overlays["_brush_circle"].box

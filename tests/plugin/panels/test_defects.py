@@ -41,6 +41,14 @@ def test_lines_and_values_are_added_to_what_the_mask_marks(viewer, widget, user,
     np.testing.assert_array_equal(filled, mask.data | painted.data)
 
 
+def test_a_search_does_not_make_a_mask_of_a_segmentation(viewer, widget, user, noisy):
+    noisy[:, 10, 12] = 9000
+    viewer.add_image(noisy)
+    viewer.add_labels(np.tile(np.arange(72) // 24, (64, 1)), name="nuclei")
+    (mask,) = user.press(widget.defects.find)
+    assert (user.inpaint().metadata["napari_qwp_filled"] == mask.data).all()
+
+
 def test_a_fruitless_search_says_why(viewer, widget, user, noisy):
     viewer.add_image(noisy)
     assert user.press(widget.defects.find) == []

@@ -32,9 +32,14 @@ def is_mask_name(name: str) -> bool:
 
 def is_mask_like(layer: Layer) -> bool:
     """Return whether a layer is named as a mask, or is an image of two values."""
-    if is_mask_name(layer.name):
-        return True
-    data = arrays.full_resolution(layer) if isinstance(layer, Image) else None
+    return is_mask_name(layer.name) or (
+        isinstance(layer, Image) and has_two_values(layer)
+    )
+
+
+def has_two_values(layer: Layer) -> bool:
+    """Return whether a layer is small enough to examine, and holds just two values."""
+    data = arrays.full_resolution(layer) if isinstance(layer, Image | Labels) else None
     if not arrays.in_memory(data) or data.size > MAX_EXAMINED_VALUES:
         return False
     if _two_valued.get(layer, (None,))[0] != id(data):

@@ -164,7 +164,7 @@ class Repair:
         if last is not None and not self.has_filled(last):
             # Labels that were chosen only by being there may well be a segmentation.
             meant = (
-                found
+                (found and (not isinstance(last, Labels) or masks.has_two_values(last)))
                 or self.strokes.live
                 or origins.role_of(last)
                 or is_mask_like(last)

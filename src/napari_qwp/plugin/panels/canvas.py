@@ -12,6 +12,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QOpenGLWidget  # type: ignore[attr-defined]
 
+MIN_CANVAS_WIDTH = 100
 # What a name that napari has dropped, or a window that has closed, can raise.
 _GONE = (AttributeError, LookupError, RuntimeError, TypeError, ValueError)
 _guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
@@ -21,6 +22,13 @@ def clear_brush(viewer: ViewerModel) -> None:
     """Remove the dark box that napari puts under the brush once a layer is added."""
     with suppress(*_GONE):
         viewer.canvas.overlays["_brush_circle"].box = False
+
+
+def leave_room_to_paint(viewer: ViewerModel) -> None:
+    """Keep some canvas, which napari gives up wholly to the docks in a small window."""
+    with suppress(*_GONE):
+        central = viewer.window.main_menu.window().centralWidget()
+        central.setMinimumWidth(max(central.minimumWidth(), MIN_CANVAS_WIDTH))
 
 
 def guard_layer_removal(viewer: ViewerModel) -> None:
