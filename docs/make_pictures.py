@@ -35,7 +35,7 @@ def comparison():
         get_settings(Path(folder) / "settings.yaml")
         get_plugin_settings(path_dir=folder)
         viewer = napari.Viewer()
-        viewer.window.resize(1640, 860)
+        viewer.window.resize(1760, 860)
         widget = furnish(viewer)
         reference = viewer.add_image(data.astronaut(), name="undamaged")
         widget.repair.choices.choose("reference", reference)
