@@ -21,7 +21,7 @@ from napari_qwp.cli.paths import BatchItem
 from napari_qwp.cli.resume import check_done, identify_all
 from napari_qwp.files import formats
 from napari_qwp.files.atomic import staged
-from napari_qwp.files.blocks import Tally, Target, Workers, store
+from napari_qwp.files.blocks import Tally, Target, Workers, computed, store
 from napari_qwp.files.contract import Writer
 from napari_qwp.files.errors import FileProblem, Unsupported
 from napari_qwp.files.limits import fits_loaded
@@ -190,7 +190,7 @@ class Filler:
         if self._workers.get is None and (
             fits_loaded(image.nbytes) or image.npartitions == 1
         ):
-            image = image.compute(scheduler="threads", num_workers=settings.workers)
+            image = computed(image, settings.workers)
             mask = None if mask is None else np.asarray(mask)
         channel = settings.channel_axis
         samples = channel is not None and picture.axes[axes.order[channel]] == "S"

@@ -13,6 +13,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, product
 from typing import Any, Protocol
 
@@ -128,6 +129,14 @@ def store(
     for tally, total in zip(tallies, counted.tolist(), strict=True):
         tally.total = total // (math.prod(array.shape) // math.prod(tally.mask.shape))
     return 0 if count is None else tallies[0].total
+
+
+def computed(array: da.Array, threads: int | None = None) -> np.ndarray:
+    """Compute an array on the cluster that holds it, or else on threads here."""
+    # Given a scheduler by name, older dask warns whenever a client is open.
+    get = _workers_of(array).get or partial(threaded_get, num_workers=threads)
+    result: np.ndarray = array.compute(scheduler=get)
+    return result
 
 
 def _workers_of(array: da.Array) -> Workers:

@@ -9,6 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.core import flatten
+from dask.local import get_sync
 from numpy.typing import NDArray
 
 from napari_qwp.base.axes import Axes
@@ -127,7 +128,7 @@ class _Computed:
 
     def __getitem__(self, box: Box) -> NDArray[Any]:
         part = _with_local_chunks(self.plane[box])
-        return np.asarray(part.compute(scheduler="synchronous"))
+        return np.asarray(part.compute(scheduler=get_sync))
 
     @property
     def dtype(self) -> np.dtype[Any]:

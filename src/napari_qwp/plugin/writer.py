@@ -10,6 +10,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_qwp.files import formats, stream
+from napari_qwp.files.blocks import computed
 from napari_qwp.files.contract import inventory
 from napari_qwp.files.picture import Picture, Record
 from napari_qwp.plugin.layers import origins, pictures
@@ -93,7 +94,7 @@ def _mask(layers: list[Layer]) -> tuple[Picture, Record, list[str]]:
     picture = pictures.picture_of(layers, [])
     labels = picture.pixels
     highest = labels.max()
-    is_lossy = ((labels != 0) & (labels != highest)).any().compute(scheduler="threads")
+    is_lossy = computed(((labels != 0) & (labels != highest)).any())
     picture = replace(picture, pixels=(labels != 0).astype(np.uint8) * np.uint8(255))
     notes = ["every label is saved as white; napari's own writer keeps their numbers"]
     return picture, {LABELS_KEY: True}, notes * bool(is_lossy)

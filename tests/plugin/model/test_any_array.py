@@ -11,6 +11,7 @@ import zarr
 from napari_qwp import inpaint
 from napari_qwp.plugin.layers import arrays
 from napari_qwp.plugin.model.preview import redraw, sketches_of
+from napari_qwp.plugin.model.saving import save_mask
 from napari_qwp.plugin.model.search import Search
 from napari_qwp.plugin.model.work import Monitor
 from napari_qwp.plugin.opening import open_files
@@ -139,3 +140,16 @@ def test_no_data_is_no_defect(hand, noise, tmp_path):
     assert np.argwhere(hand.choices.mask.data).tolist() == [[18, 20]]
     hand.do(Search(hand.repair).start({"value": 7}))
     assert hand.inpaint().data.min() > 900
+
+
+def test_a_mask_that_is_persisted_on_a_client(hand, noise, tmp_path):
+    distributed, data = pytest.importorskip("distributed"), noise(24, 32)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, protocol="tcp://", **local):
+        hand.add(data)
+        hand.do(hand.viewer.add_labels(da.from_array(HOLE, 16).persist()))
+        filled = np.asarray(hand.inpaint().data)
+        path = tmp_path / "mask.tif"
+        hand.do(save_mask(hand.repair.whole_mask(), path, hand.viewer.layers))
+    np.testing.assert_array_equal(filled, inpaint(data, HOLE, quality="fast"))
+    np.testing.assert_array_equal(tifffile.imread(path), HOLE * 255)

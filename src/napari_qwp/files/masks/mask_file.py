@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from napari_qwp.files import formats
+from napari_qwp.files.blocks import computed
 from napari_qwp.files.errors import FileProblem, SeveralImages, reading
 from napari_qwp.files.limits import fits_loaded, spell_shape
 from napari_qwp.files.masks.marks import marks_of
@@ -112,16 +113,14 @@ def read_mask(
     with reading(path):
         copies = EXAMINED_COPIES if outer_axes else 1
         if fits_loaded(samples.nbytes * copies) or samples.npartitions == 1:
-            marked, guesses = marks_of(
-                picture, samples.compute(scheduler="threads"), erased
-            )
+            marked, guesses = marks_of(picture, computed(samples), erased)
         else:
             colours = samples[..., :-1] if picture.alpha else samples
             guesses = ["it is too large to examine; every non-zero pixel is filled"]
             marked = colours.any(axis=-1)
             if erased and picture.alpha:
                 guesses = ["it is a picture with erased parts; those are filled"]
-                marked = samples[..., -1] < samples[..., -1].max().compute()
+                marked = samples[..., -1] < computed(samples[..., -1].max())
     notes = (*picture.notes, *guesses)
     if invert and guesses:
         notes += ("--invert-mask then swaps what is filled and what is kept",)
