@@ -51,6 +51,20 @@ def rms():
     return measure
 
 
+@pytest.fixture
+def local_client():
+    """A dask client with one thread in this process, on the loopback alone."""
+    with pytest.importorskip("distributed").Client(
+        processes=False,
+        n_workers=1,
+        threads_per_worker=1,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as client:
+        yield client
+
+
 # The command, through which the formats are tested too.
 PLANE = (40, 56)
 

@@ -109,14 +109,7 @@ def test_each_deep_chunk_is_read_and_written_once(monkeypatch, overlapped):
     assert (len(read), written) == (4, [(4, 20, 30), (2, 20, 30)])
 
 
+@pytest.mark.usefixtures("local_client")
 def test_an_array_that_a_cluster_holds_is_computed_there():
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        n_workers=1,
-        dashboard_address=None,
-    ):
-        blocks.store(da.arange(6, chunks=2).persist(), target := np.zeros(6))
+    blocks.store(da.arange(6, chunks=2).persist(), target := np.zeros(6))
     assert target.tolist() == [0, 1, 2, 3, 4, 5]

@@ -3,7 +3,6 @@
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client
 from skimage import data
 
 from napari_qwp import inpaint
@@ -44,16 +43,11 @@ def test_a_lazy_stack_equals_the_whole_result(drift):
     np.testing.assert_array_equal(lazily, whole)
 
 
+@pytest.mark.usefixtures("local_client")
 def test_a_block_reads_past_its_margin_in_a_plane_persisted_on_a_cluster(monkeypatch):
     monkeypatch.setattr(lazy, "BLOCK_BYTES", 2**10)
     plane = np.add.outer(np.arange(16.0), np.arange(4000.0))
     plane[:, 300:450] = np.nan
-    loopback = {
-        "protocol": "tcp://",
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with Client(processes=False, n_workers=1, threads_per_worker=1, **loopback):
-        filled = inpaint(da.from_array(plane, 1000).persist(), quality="fast")
-        assert filled.numblocks[1] > 1
-        np.testing.assert_array_equal(filled.compute(), inpaint(plane, quality="fast"))
+    filled = inpaint(da.from_array(plane, 1000).persist(), quality="fast")
+    assert filled.numblocks[1] > 1
+    np.testing.assert_array_equal(filled.compute(), inpaint(plane, quality="fast"))

@@ -7,7 +7,6 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from distributed import Client
 from napari.layers import Image, Labels
 from npe2 import PluginManager
 from numpy.testing import assert_array_equal
@@ -149,12 +148,11 @@ def test_an_unnamed_save_writes_a_bare_tiff(waves):
     assert tifffile.imread("b.tif").max() == 7
 
 
+@pytest.mark.usefixtures("local_client")
 def test_labels_that_are_persisted_on_a_client_are_saved(told):
     labels = np.zeros((2, 8, 9), np.uint8)
     labels[0, 2, 3], labels[1, 4, 5] = 1, 2
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(processes=False, n_workers=1, protocol="tcp://", **loopback):
-        layer = Labels(da.from_array(labels, (1, -1, -1)).persist())
-        layer.save("mask.tif", plugin=PLUGIN)
+    layer = Labels(da.from_array(labels, (1, -1, -1)).persist())
+    layer.save("mask.tif", plugin=PLUGIN)
     assert_array_equal(tifffile.imread("mask.tif"), (labels != 0) * 255)
     assert "every label is saved as white" in told[0]

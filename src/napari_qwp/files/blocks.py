@@ -139,10 +139,15 @@ def computed(array: da.Array, threads: int | None = None) -> np.ndarray:
     return result
 
 
-def _workers_of(array: da.Array) -> Workers:
+def futures_of(array: da.Array) -> list[Any]:
+    """Return the futures of the chunks that are persisted on a cluster, if any."""
     # Only a program that has imported distributed can have persisted an array there.
     distributed = sys.modules.get("distributed")
-    futures = distributed.futures_of(array) if distributed else []
+    return distributed.futures_of(array) if distributed else []
+
+
+def _workers_of(array: da.Array) -> Workers:
+    futures = futures_of(array)
     return Workers(get=futures[0].client.get) if futures else Workers()
 
 

@@ -9,14 +9,13 @@ from skimage import data, draw
 
 from napari_qwp.base.types import Mask
 from napari_qwp.plugin.layers.style import mask_style
-
-_Sample = tuple[NDArray[Any], dict[str, Any], str]
+from napari_qwp.plugin.reader import LayerData
 
 STACK_SLICES = 12
 STACK_SIDE = 320
 
 
-def photo() -> list[_Sample]:
+def photo() -> list[LayerData]:
     """Return a colour photo with white scratches, and their mask."""
     image = data.astronaut()
     mask = scratches(image.shape[:2], count=14, seed=4)
@@ -24,7 +23,7 @@ def photo() -> list[_Sample]:
     return _layers("photo", image, mask, rgb=True)
 
 
-def micrograph() -> list[_Sample]:
+def micrograph() -> list[LayerData]:
     """Return a stained tissue section with dust and dropped lines, and their mask."""
     image = data.immunohistochemistry()
     mask = dust(image.shape[:2], count=60, seed=1)
@@ -33,7 +32,7 @@ def micrograph() -> list[_Sample]:
     return _layers("micrograph", image, mask, rgb=True)
 
 
-def stack() -> list[_Sample]:
+def stack() -> list[LayerData]:
     """Return a time lapse of a drifting cell, and one mask of the sensor's dust."""
     cell = data.cell().astype(np.float32)
     frames = [
@@ -73,7 +72,7 @@ def dust(shape: tuple[int, ...], *, count: int, seed: int) -> Mask:
 
 def _layers(
     name: str, image: NDArray[Any], mask: Mask, **options: Any
-) -> list[_Sample]:
+) -> list[LayerData]:
     return [
         (image, {"name": name, **options}, "image"),
         (mask.astype(np.uint8), {"name": f"{name} mask", **mask_style()}, "labels"),

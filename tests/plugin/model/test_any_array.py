@@ -63,21 +63,15 @@ def test_known_pixels_come_from_their_own_slice(hand, noise, tmp_path, kind):
     np.testing.assert_array_equal(saved, inpaint(data, HOLE, quality="fast"))
 
 
+@pytest.mark.usefixtures("local_client")
 def test_a_stack_that_is_persisted_on_a_client(hand, noise, tmp_path):
-    distributed, data = pytest.importorskip("distributed"), noise(2, 24, 32)
-    local = {
-        "processes": False,
-        "dashboard_address": None,
-        "host": "127.0.0.1",
-        "protocol": "tcp://",
-    }
-    with distributed.Client(n_workers=1, threads_per_worker=1, **local):
-        hand.add(da.from_array(data, (1, -1, -1)).persist())
-        hand.do(hand.viewer.add_labels(HOLE))
-        hand.delete(hand.inpaint())
-        hand.choose(whole_stack=False)
-        hand.inpaint()
-        saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
+    data = noise(2, 24, 32)
+    hand.add(da.from_array(data, (1, -1, -1)).persist())
+    hand.do(hand.viewer.add_labels(HOLE))
+    hand.delete(hand.inpaint())
+    hand.choose(whole_stack=False)
+    hand.inpaint()
+    saved = tifffile.imread(hand.save(tmp_path / "out.tif"))
     np.testing.assert_array_equal(
         saved, [inpaint(data[0], HOLE, quality="fast"), data[1]]
     )
@@ -142,14 +136,13 @@ def test_no_data_is_no_defect(hand, noise, tmp_path):
     assert hand.inpaint().data.min() > 900
 
 
+@pytest.mark.usefixtures("local_client")
 def test_a_mask_that_is_persisted_on_a_client(hand, noise, tmp_path):
-    distributed, data = pytest.importorskip("distributed"), noise(24, 32)
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.Client(processes=False, n_workers=1, protocol="tcp://", **local):
-        hand.add(data)
-        hand.do(hand.viewer.add_labels(da.from_array(HOLE, 16).persist()))
-        filled = np.asarray(hand.inpaint().data)
-        path = tmp_path / "mask.tif"
-        hand.do(save_mask(hand.repair.whole_mask(), path, hand.viewer.layers))
+    data = noise(24, 32)
+    hand.add(data)
+    hand.do(hand.viewer.add_labels(da.from_array(HOLE, 16).persist()))
+    filled = np.asarray(hand.inpaint().data)
+    path = tmp_path / "mask.tif"
+    hand.do(save_mask(hand.repair.whole_mask(), path, hand.viewer.layers))
     np.testing.assert_array_equal(filled, inpaint(data, HOLE, quality="fast"))
     np.testing.assert_array_equal(tifffile.imread(path), HOLE * 255)

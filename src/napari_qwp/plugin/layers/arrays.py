@@ -2,7 +2,6 @@
 
 import copy
 import math
-import sys
 import zlib
 from contextlib import nullcontext
 from typing import Any, Protocol, TypeAlias, TypeGuard
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 
 from napari_qwp.base.boxes import Box, box_shape
 from napari_qwp.base.cancel import Cancel
-from napari_qwp.files.blocks import Workers, store
+from napari_qwp.files.blocks import Workers, futures_of, store
 from napari_qwp.files.extras import require
 from napari_qwp.files.limits import available_memory, plane_start
 
@@ -91,7 +90,7 @@ def lazy(data: Stored) -> da.Array:
     """View any array as a dask array, without reading or copying it."""
     if isinstance(data, da.Array):
         # A block that is only a future has no task for `store` to ask for.
-        return data.map_blocks(np.asanyarray) if _is_persisted(data) else data
+        return data.map_blocks(np.asanyarray) if futures_of(data) else data
     shape, chunks = tuple(data.shape), getattr(data, "chunks", None)
     if not isinstance(chunks, tuple) or len(chunks) != len(shape):
         outer = plane_start(shape)
@@ -115,7 +114,7 @@ def read(data: Stored, window: Box = (), cancel: Cancel | None = None) -> NDArra
     # napari reads one plane at a time, which may be all that dask's source can bear.
     outer = plane_start(part.shape)
     alone = isinstance(data, da.Array) and math.prod(part.numblocks[outer:]) == 1
-    workers = Workers(1) if alone and not _is_persisted(part) else None
+    workers = Workers(1) if alone and not futures_of(part) else None
     pixels = _empty(data, part.shape)
     store(part, pixels, workers=workers, cancel=cancel)
     if is_foreign(data):
@@ -174,11 +173,6 @@ def _splice(array: da.Array, window: Box, patch: da.Array, axis: int) -> da.Arra
     ]
     joined: da.Array = da.concatenate([p for p in pieces if p.shape[axis]], axis)
     return joined
-
-
-def _is_persisted(array: da.Array) -> bool:
-    distributed = sys.modules.get("distributed")
-    return bool(distributed and distributed.futures_of(array))
 
 
 def _package(data: Stored) -> str:

@@ -20,7 +20,7 @@ MAX_MASK_SIDE = 16384
 # A larger image is not searched for its values on the GUI thread.
 MAX_EXAMINED_VALUES = 2**26
 _SAMPLE = 2**12
-_two_valued: "weakref.WeakKeyDictionary[Image, tuple[int, bool]]" = (
+_two_valued: "weakref.WeakKeyDictionary[Layer, tuple[int, bool]]" = (
     weakref.WeakKeyDictionary()
 )
 

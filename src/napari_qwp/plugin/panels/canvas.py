@@ -27,7 +27,7 @@ def clear_brush(viewer: ViewerModel) -> None:
 def leave_room_to_paint(viewer: ViewerModel) -> None:
     """Keep some canvas, which napari gives up wholly to the docks in a small window."""
     with suppress(*_GONE):
-        central = viewer.window.main_menu.window().centralWidget()
+        central = _central_widget(viewer)
         central.setMinimumWidth(max(central.minimumWidth(), MIN_CANVAS_WIDTH))
 
 
@@ -68,5 +68,9 @@ def shorten_labels(viewer: ViewerModel, labels: dict[Layer, str]) -> None:
             visual._on_position_change()
 
 
+def _central_widget(viewer: ViewerModel) -> Any:
+    return viewer.window.main_menu.window().centralWidget()
+
+
 def _native_canvas(viewer: ViewerModel) -> Any:
-    return viewer.window.main_menu.window().centralWidget().findChild(QOpenGLWidget)
+    return _central_widget(viewer).findChild(QOpenGLWidget)
